@@ -1,0 +1,22 @@
+"""Figures of Foregate alone, by the names that --only takes.
+
+To add one, write a module like this and name its function in MEASUREMENTS:
+
+    def measure(lab: Lab) -> Iterator[Figure]:
+        site = '[[site]]\\nhosts = ["*"]\\nbackend = "origin"\\nrules = ["a.csv"]'
+        with foregate.serve(lab, site, {"a.csv": "from,to\\n/a,/b\\n"}) as gateway:
+            load.wrk(gateway.target("/1k.html"), lab.settings.seconds, connections=500)
+            yield Figure("peak memory", gateway.process.peak_rss_mib(), "MiB", at_most=64)
+
+Files put in `lab.origin.root` are served by the origin. Raise BenchError when a check fails.
+"""
+
+from collections.abc import Callable, Iterable
+
+from lab import Lab
+from measurements import slow_reader
+from measurements.figure import Figure
+
+MEASUREMENTS: dict[str, Callable[[Lab], Iterable[Figure]]] = {
+    "slow-reader": slow_reader.measure,
+}

@@ -1,0 +1,90 @@
+"""Foregate, set up for the jobs or with any sites that a measurement needs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import content
+import process
+from client import LOOPBACK, Target, answers_ok, free_port
+from errors import BenchError
+from jobs import DOMAIN, Job
+from lab import Lab
+from process import Process
+from proxies.proxy import Running
+
+
+@dataclass(frozen=True)
+class Gateway:
+    process: Process
+    http: int
+    https: int | None
+    admin: int
+
+    def target(self, path: str, host: str = DOMAIN) -> Target:
+        return Target(self.http, host, path)
+
+
+@contextmanager
+def serve(
+    lab: Lab, config: str, files: dict[str, str] | None = None, *, tls: bool = False
+) -> Iterator[Gateway]:
+    """Run Foregate on the proxy's core, with `files` beside its config.
+
+    `config` is TOML tables to add to one thread, the listeners and a backend named `origin`.
+    """
+    if lab.settings.binary is None:
+        raise BenchError("this needs foregate among --proxies")
+    http, admin, https = free_port(), free_port(), free_port() if tls else None
+    beside = {"foregate.toml": _base_config(lab, http, https, admin) + config, **(files or {})}
+    if tls:
+        beside |= {"certs/bench.crt": lab.certificate, "certs/bench.key": lab.key}
+    folder = lab.folder("foregate", beside)
+    command = [str(lab.settings.binary), "serve", "--config", str(folder / "foregate.toml")]
+    with process.start("Foregate", command, folder, lab.settings.cores.proxy) as server:
+        server.wait_until(lambda: answers_ok(admin, "/ping"))
+        yield Gateway(server, http, https, admin)
+
+
+def _base_config(lab: Lab, http: int, https: int | None, admin: int) -> str:
+    return f"""
+        threads = 1
+
+        [listen]
+        http = "{LOOPBACK}:{http}"
+        {f'https = "{LOOPBACK}:{https}"' if https else ""}
+
+        [admin]
+        listen = "{LOOPBACK}:{admin}"
+
+        [log]
+        access = "off"
+
+        [backend.origin]
+        servers = ["http://{lab.origin.address}"]
+    """
+
+
+@contextmanager
+def start(lab: Lab, jobs: list[Job]) -> Iterator[Running]:
+    files = {}
+    if any(job.redirect for job in jobs):
+        rows = "".join(f"{old},{new},301\n" for old, new in content.redirects())
+        files["rules/redirects.csv"] = "from,to,status\n" + rows
+    sites = "".join(map(_site, jobs))
+    with serve(lab, sites, files, tls=any(job.http2 for job in jobs)) as gateway:
+        ports = {
+            job: gateway.https if job.http2 and gateway.https else gateway.http for job in jobs
+        }
+        yield Running(gateway.process, ports, hit_header="cache-status")
+
+
+def _site(job: Job) -> str:
+    lines = ["", "[[site]]", f'hosts = ["{job.host}"]', 'backend = "origin"']
+    if job.redirect:
+        lines += ['rules = ["rules/redirects.csv"]']
+    if job.cache:
+        lines += ['cache = { ttl = "1h" }']
+    if job.rewrite:
+        lines += [f'links = {{ "{content.INTERNAL}" = "/" }}', "html = { lazy_images = true }"]
+    return "\n".join(lines) + "\n"

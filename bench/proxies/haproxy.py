@@ -1,0 +1,76 @@
+"""HAProxy, tuned for each job, with a listener for each so that it has nothing to route."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import content
+import process
+from client import LOOPBACK, answers_ok, free_port
+from jobs import Job
+from lab import Lab
+from proxies.proxy import Running
+
+
+@contextmanager
+def start(lab: Lab, jobs: list[Job]) -> Iterator[Running]:
+    ping = free_port()
+    ports = {job: free_port() for job in jobs}
+    listeners = "".join(_listener(lab, job, ports[job]) for job in jobs)
+    files = {
+        "haproxy.cfg": f"{_shared(ping)}{listeners}\n",
+        "bench.pem": lab.certificate + lab.key,
+    }
+    if any(job.redirect for job in jobs):
+        files["redirects.map"] = "".join(f"{old} {new}\n" for old, new in content.redirects())
+    folder = lab.folder("haproxy", files)
+    command = ["haproxy", "-db", "-f", "haproxy.cfg"]
+    with process.start("HAProxy", command, folder, lab.settings.cores.proxy) as server:
+        server.wait_until(lambda: answers_ok(ping, "/"))
+        yield Running(server, ports)
+
+
+def _shared(ping: int) -> str:
+    return f"""
+        global
+            nbthread 1
+            maxconn 400
+            # The 20 KB page leaves in one write.
+            tune.bufsize 32768
+        defaults
+            mode http
+            timeout connect 5s
+            timeout client 1h
+            timeout server 1h
+            http-reuse always
+        cache pages
+            total-max-size 4
+            max-object-size 1048576
+            max-age 3600
+        frontend ping
+            bind {LOOPBACK}:{ping}
+            monitor-uri /
+    """
+
+
+def _listener(lab: Lab, job: Job, port: int) -> str:
+    tls = "ssl crt bench.pem ssl-min-ver TLSv1.3 alpn h2" if job.http2 else ""
+    # The variable saves a second look-up.
+    redirect = f"""
+        http-request set-var(txn.moved) path,map_str(redirects.map)
+        acl moved var(txn.moved) -m found
+        http-request redirect code 301 location http://{job.host}%[var(txn.moved)] if moved
+    """
+    cache = """
+        http-request cache-use pages
+        http-response cache-store pages
+    """
+    return f"""
+        listen {job.name}
+            bind {LOOPBACK}:{port} {tls}
+            {redirect if job.redirect else ""}
+            {cache if job.cache else ""}
+            option forwardfor
+            http-request set-header X-Forwarded-Proto {"https" if job.http2 else "http"}
+            http-request set-header X-Forwarded-Host %[req.hdr(host)]
+            server origin {lab.origin.address}
+    """

@@ -37,11 +37,7 @@ pub(super) static SHOP: Brand = Brand {
     paper: "#fbf6ef",
     accent: "#ad4a26",
     motif: Motif::Pottery,
-    headlines: [
-        "Good pots take their time",
-        "Fresh from the Friday firing",
-        "New glazes for the long table",
-    ],
+    headlines: ["Good pots take their time", "Fresh from the Friday firing", "New glazes for the long table"],
     catalogue: include_str!("catalogues/shop.txt"),
 };
 
@@ -56,11 +52,7 @@ pub(super) static JOURNAL: Brand = Brand {
     paper: "#f8f8f5",
     accent: "#2b46c4",
     motif: Motif::Tiles,
-    headlines: [
-        "Look again at the everyday",
-        "The new issue is off the press",
-        "Long reads for short days",
-    ],
+    headlines: ["Look again at the everyday", "The new issue is off the press", "Long reads for short days"],
     catalogue: include_str!("catalogues/journal.txt"),
 };
 
@@ -75,11 +67,7 @@ pub(super) static TRAVEL: Brand = Brand {
     paper: "#f3f8f6",
     accent: "#0c7068",
     motif: Motif::Landscape,
-    headlines: [
-        "Take the long way round",
-        "The high passes are open",
-        "Wake up somewhere quieter",
-    ],
+    headlines: ["Take the long way round", "The high passes are open", "Wake up somewhere quieter"],
     catalogue: include_str!("catalogues/travel.txt"),
 };
 

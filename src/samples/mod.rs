@@ -26,10 +26,7 @@ pub(crate) struct Stack {
 
 /// The "shop", "journal" and "travel" stacks, each at edition 1.
 pub(crate) fn stacks() -> [Stack; 3] {
-    [&brand::SHOP, &brand::JOURNAL, &brand::TRAVEL].map(|brand| Stack {
-        brand,
-        edition: AtomicUsize::new(1),
-    })
+    [&brand::SHOP, &brand::JOURNAL, &brand::TRAVEL].map(|brand| Stack { brand, edition: AtomicUsize::new(1) })
 }
 
 impl Stack {
@@ -43,9 +40,7 @@ impl Stack {
             "/" => Some(pages::home(self.brand, self.edition())),
             "/company/about" => Some(pages::about(self.brand)),
             "/sale" => Some(pages::sale(self.brand)),
-            "/product" => self
-                .requested_product(request)
-                .map(|product| pages::product(self.brand, &product)),
+            "/product" => self.requested_product(request).map(|product| pages::product(self.brand, &product)),
             path => return self.on_either_host(path),
         };
         page.map_or_else(|| self.not_found(), |page| ok(HTML, page))

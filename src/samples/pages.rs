@@ -38,10 +38,7 @@ pub(super) fn not_found(brand: &Brand) -> String {
 }
 
 pub(super) fn editor(brand: &Brand, edition: usize) -> String {
-    let tree: String = brand
-        .products()
-        .map(|product| fill_product("<li>{{title}}</li>", &product))
-        .collect();
+    let tree: String = brand.products().map(|product| fill_product("<li>{{title}}</li>", &product)).collect();
     let slots = [
         ("edition", edition.to_string()),
         ("headline", brand.headline(edition).into()),
@@ -63,9 +60,7 @@ fn layout(brand: &Brand, title: &str, path: &str, main: &str) -> String {
 }
 
 fn cards(products: impl Iterator<Item = Product>) -> String {
-    products
-        .map(|product| fill_product(include_str!("templates/card.html"), &product))
-        .collect()
+    products.map(|product| fill_product(include_str!("templates/card.html"), &product)).collect()
 }
 
 fn fill_product(template: &str, product: &Product) -> String {

@@ -1,0 +1,108 @@
+//! The command line: one file for each command.
+
+mod check;
+mod client;
+mod demo;
+mod explain;
+mod healthcheck;
+mod init;
+mod purge;
+mod serve;
+
+use std::fmt::Display;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::admin::PurgeRequest;
+use crate::config::{Environment, Loader, Snapshot};
+use crate::files::Report;
+use crate::log::{self, OneLine};
+
+/// The front door of CMS sites: routes, redirects in one hop, rewrites HTML and caches until
+/// the next publish.
+#[derive(Parser)]
+#[command(name = "foregate", version)]
+struct Cli {
+    /// The config file
+    #[arg(long, global = true, value_name = "FILE", default_value = "foregate.toml")]
+    config: PathBuf,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the gateway
+    Serve,
+    /// Run it in front of built-in sample sites, and print what to try
+    Demo(demo::Arguments),
+    /// Write a starter foregate.toml, rules/ and certs/
+    Init,
+    /// Load everything, and report errors, loops and warnings
+    Check,
+    /// Say offline what happens to a URL, and why
+    Explain(explain::Arguments),
+    /// Empty the running gateway's cache, or a part of it
+    Purge(PurgeRequest),
+    /// Exit with 0 if the running gateway is ready
+    Healthcheck,
+}
+
+/// A fault that ends a command with the exit code 1.
+enum Fault {
+    /// The command has already said what is wrong.
+    Shown,
+    Message(String),
+}
+
+impl<E: std::error::Error> From<E> for Fault {
+    fn from(error: E) -> Self {
+        Self::Message(error.to_string())
+    }
+}
+
+/// Runs the command that the process was started with.
+pub fn run() -> ExitCode {
+    let Cli { config, command } = Cli::parse();
+    let outcome = match command {
+        Command::Serve => serve::run(&config),
+        Command::Demo(arguments) => demo::run(&arguments),
+        Command::Init => init::run(&config),
+        Command::Check => check::run(&config),
+        Command::Explain(arguments) => explain::run(&config, arguments),
+        Command::Purge(request) => purge::run(&config, &request),
+        Command::Healthcheck => healthcheck::run(&config),
+    };
+    log::flush();
+    if let Err(Fault::Message(message)) = &outcome {
+        complain(format_args!("error: {}", OneLine(message)));
+    }
+    if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+/// Loads the config for a command that works offline.
+fn load(config: &Path) -> Result<Snapshot, Fault> {
+    let loaded = Loader::new(config, Environment::default()).load();
+    loaded.snapshot.ok_or_else(|| refuse(&loaded.report))
+}
+
+fn refuse(report: &Report) -> Fault {
+    report.lines().for_each(complain);
+    Fault::Shown
+}
+
+/// Unlike `println!`, does not panic when the reader of a pipe has left.
+fn say(line: impl Display) {
+    let _ = writeln!(std::io::stdout(), "{line}");
+}
+
+fn complain(line: impl Display) {
+    let _ = writeln!(std::io::stderr(), "{line}");
+}
+
+fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

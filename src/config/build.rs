@@ -1,0 +1,156 @@
+//! From the file's tables to a snapshot. Sites and their routes are in `sites`.
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use toml::Spanned;
+
+use super::file::{self, File};
+use super::load::Load;
+use super::snapshot::AccessTarget;
+use super::{Ports, Snapshot, Startup, sites};
+use crate::files::Problem;
+use crate::files::toml::Document;
+use crate::routing::Router;
+use crate::upstream::{Backend, Trust};
+use crate::wire::Scheme;
+
+const DEFAULT_CACHE_SIZE: u64 = 256 << 20;
+const DEFAULT_SETTLE: Duration = Duration::from_secs(180);
+const MOST_THREADS: usize = 1024;
+const LARGEST_CA_FILE: u64 = 16 << 20;
+
+/// Goes on past a fault to find the next. The snapshot is whole only if none was reported.
+pub fn snapshot(file: File, document: &Document<'_>, ports: Option<Ports>, load: &mut Load<'_>) -> Snapshot {
+    let startup = startup(&file, document, load);
+    let configured =
+        || Ports(startup.listeners.iter().map(|(scheme, address)| (*scheme, address.port())).collect());
+    let certificate_dir =
+        load.folder.join(file.tls.dir.as_ref().map_or(Path::new("certs"), |dir| dir.get_ref()));
+    if let Some(dir) = file.tls.dir.as_ref().filter(|_| !certificate_dir.is_dir()) {
+        load.report.warn(
+            document
+                .place(dir)
+                .problem("this folder does not exist, so it has no certificates; check the path"),
+        );
+    }
+    let backends = file
+        .backend
+        .iter()
+        .map(|(name, written)| (name.clone(), Arc::new(backend(name, written, document, load))));
+    let (publish_secret, settle) =
+        file.publish.map_or((None, None), |publish| (publish.secret, publish.settle));
+    let mut snapshot = Snapshot {
+        backends: backends.collect(),
+        ports: ports.unwrap_or_else(configured),
+        startup,
+        certificate_dir,
+        trusted_proxies: file.listen.map(|listen| listen.into_inner().trusted_proxies).unwrap_or_default(),
+        admin_token: file.admin.and_then(|admin| admin.into_inner().token),
+        publish_secret,
+        publish_settle: settle.map_or(DEFAULT_SETTLE, |settle| settle.0),
+        limits: file.limits,
+        sites: Vec::new(),
+        router: Router::new(),
+    };
+    sites::add_all(&mut snapshot, &file.site, document, load);
+    snapshot
+}
+
+fn startup(file: &File, document: &Document<'_>, load: &mut Load<'_>) -> Startup {
+    if let Some(threads) = file.threads.as_ref().filter(|threads| threads.get_ref().get() > MOST_THREADS) {
+        load.report.error(
+            document.place(threads).problem("that is too many threads; leave the key out for one per core"),
+        );
+    }
+    Startup {
+        threads: file.threads.as_ref().map(|threads| threads.get_ref().get()),
+        data_dir: load.folder.join(file.data_dir.as_deref().unwrap_or(Path::new("data"))),
+        listeners: load.report.keep(listeners(file.listen.as_ref(), document)).unwrap_or_default(),
+        admin: load.report.keep(admin_address(file.admin.as_ref(), document)).flatten(),
+        cache_size: file.cache.max_size.map_or(DEFAULT_CACHE_SIZE, |size| size.0),
+        connections: file.limits.connections.get(),
+        access_log: match file.log.access.as_deref() {
+            None | Some("stdout") => AccessTarget::Stdout,
+            Some("off") => AccessTarget::Off,
+            Some(path) => AccessTarget::File(load.folder.join(path)),
+        },
+    }
+}
+
+fn listeners(
+    listen: Option<&Spanned<file::Listen>>,
+    document: &Document<'_>,
+) -> Result<Vec<(Scheme, SocketAddr)>, Problem> {
+    let Some(listen) = listen else {
+        let default = |scheme: Scheme| (scheme, ([0, 0, 0, 0], scheme.default_port()).into());
+        return Ok([Scheme::Http, Scheme::Https].map(default).into());
+    };
+    let file::Listen { http, https, .. } = listen.get_ref();
+    let mut listeners = Vec::new();
+    for (scheme, addresses) in [(Scheme::Http, http), (Scheme::Https, https)] {
+        for address in addresses.iter().flat_map(|addresses| &addresses.0) {
+            if address.0.port() != 0 && listeners.iter().any(|(_, taken)| *taken == address.0) {
+                return Err(document
+                    .place(listen)
+                    .problem(format!("{} is named twice; remove one", address.0)));
+            }
+            listeners.push((scheme, address.0));
+        }
+    }
+    if listeners.is_empty() {
+        return Err(document
+            .place(listen)
+            .problem("with `[listen]`, only the addresses named in it listen; add `http` or `https`"));
+    }
+    Ok(listeners)
+}
+
+fn admin_address(
+    admin: Option<&Spanned<file::Admin>>,
+    document: &Document<'_>,
+) -> Result<Option<SocketAddr>, Problem> {
+    let address = admin.map(|admin| admin.get_ref().listen).unwrap_or_default().0.map(|address| address.0);
+    match (admin, address) {
+        (Some(admin), Some(address)) if admin.get_ref().token.is_none() && !address.ip().is_loopback() => {
+            Err(document.place(admin).problem(format!(
+                "anyone who reaches {address} could use the admin API; set `token`, or listen on 127.0.0.1"
+            )))
+        }
+        _ => Ok(address),
+    }
+}
+
+fn backend(
+    name: &str,
+    written: &Spanned<file::Backend>,
+    document: &Document<'_>,
+    load: &mut Load<'_>,
+) -> Backend {
+    let settings = written.get_ref();
+    let mut backend = Backend::new(name.to_owned(), settings.servers.clone());
+    backend.host_header = settings.host_header;
+    backend.timeout = settings.timeout.map_or(backend.timeout, |timeout| timeout.0);
+    if backend.servers.is_empty() {
+        load.report
+            .error(document.place(written).problem(format!("the backend `{name}` has no servers; add one")));
+    }
+    if backend.timeout.is_zero() {
+        load.report.error(
+            document.place(written).problem("no reply comes within a `timeout` of zero; make it longer"),
+        );
+    }
+    if let Some(ca_file) = &settings.ca_file {
+        let pem = load
+            .sources
+            .read(&load.folder.join(ca_file.get_ref()), LARGEST_CA_FILE)
+            .map_err(|error| error.to_string());
+        let trust = pem.and_then(|pem| Trust::from_pem(&pem));
+        let trust = trust
+            .map_err(|cause| document.place(ca_file).problem(format!("`ca_file` cannot be used: {cause}")));
+        backend.trust = load.report.keep(trust).unwrap_or(Trust::System);
+    }
+    backend
+}

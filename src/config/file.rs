@@ -1,0 +1,147 @@
+//! `foregate.toml` as it is written.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::network::{Address, Addresses};
+use super::{Limits, Networks};
+use crate::cache::CacheSettings;
+use crate::files::{Size, Switch, Time};
+use crate::routing::HostPattern;
+use crate::rules::CanonicalSettings;
+use crate::transform::{Compress, HtmlSettings};
+use crate::upstream::{HostHeader, Server};
+use crate::wire::Secret;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct File {
+    pub threads: Option<Spanned<NonZeroUsize>>,
+    pub data_dir: Option<PathBuf>,
+    pub listen: Option<Spanned<Listen>>,
+    pub admin: Option<Spanned<Admin>>,
+    pub tls: Tls,
+    pub cache: Cache,
+    pub publish: Option<Publish>,
+    pub log: Log,
+    pub limits: Limits,
+    pub backend: BTreeMap<String, Spanned<Backend>>,
+    pub site: Vec<Spanned<Scope>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Listen {
+    pub http: Option<Addresses>,
+    pub https: Option<Addresses>,
+    pub trusted_proxies: Networks,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Admin {
+    pub listen: AdminAddress,
+    pub token: Option<Secret>,
+}
+
+/// `None` is `"off"`.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "String")]
+pub struct AdminAddress(pub Option<Address>);
+
+impl Default for AdminAddress {
+    fn default() -> Self {
+        Self(Some(Address(([127, 0, 0, 1], 8079).into())))
+    }
+}
+
+impl TryFrom<String> for AdminAddress {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        (text != "off").then(|| text.try_into()).transpose().map(Self)
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Tls {
+    pub dir: Option<Spanned<PathBuf>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Cache {
+    pub max_size: Option<Size>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Publish {
+    pub secret: Option<Secret>,
+    pub settle: Option<Time>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Log {
+    pub access: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Backend {
+    pub servers: Vec<Server>,
+    pub timeout: Option<Time>,
+    #[serde(default)]
+    pub host_header: HostHeader,
+    pub ca_file: Option<Spanned<PathBuf>>,
+}
+
+/// A `[[site]]` or a `[[site.route]]`. They are one type because serde's `flatten` would lose
+/// line numbers and unknown keys.
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Scope {
+    // A site's only.
+    pub name: Option<Spanned<String>>,
+    pub hosts: Option<Spanned<Vec<HostPattern>>>,
+    pub ports: Option<Spanned<Vec<u16>>>,
+    #[serde(default)]
+    pub route: Vec<Spanned<Scope>>,
+    // A route's only.
+    pub path: Option<Spanned<String>>,
+    // Inherited.
+    pub backend: Option<Spanned<String>>,
+    pub rules: Option<Vec<Spanned<String>>>,
+    pub canonical: Option<Spanned<Switch<CanonicalSettings>>>,
+    pub redirect_max_age: Option<Time>,
+    pub links: Option<Spanned<BTreeMap<String, String>>>,
+    pub html: Option<Spanned<Switch<HtmlSettings>>>,
+    pub compress: Option<Compress>,
+    pub cache: Option<Spanned<Switch<CacheSettings>>>,
+    pub allow: Option<Networks>,
+}
+
+impl Scope {
+    /// This route, with the site's value for each key that it does not set.
+    pub fn within(self, site: &Self) -> Self {
+        let site = site.clone();
+        Self {
+            backend: self.backend.or(site.backend),
+            rules: self.rules.or(site.rules),
+            canonical: self.canonical.or(site.canonical),
+            redirect_max_age: self.redirect_max_age.or(site.redirect_max_age),
+            links: self.links.or(site.links),
+            html: self.html.or(site.html),
+            compress: self.compress.or(site.compress),
+            cache: self.cache.or(site.cache),
+            allow: self.allow.or(site.allow),
+            ..self
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! The `[limits]` table.
+
+use std::num::NonZeroUsize;
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer, de::Error};
+
+use crate::files::{Size, Time};
+use crate::server::ConnectionLimits;
+
+const KIB: u64 = 1024;
+const MIB: u64 = 1024 * KIB;
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    #[serde(deserialize_with = "workable_size")]
+    pub header_size: Size,
+    pub url_length: Size,
+    pub body_size: Size,
+    #[serde(deserialize_with = "workable_time")]
+    pub header_timeout: Time,
+    #[serde(deserialize_with = "workable_time")]
+    pub idle_timeout: Time,
+    #[serde(deserialize_with = "workable_time")]
+    pub stream_timeout: Time,
+    pub shutdown_timeout: Time,
+    pub connections: NonZeroUsize,
+    pub cached_object_size: Size,
+    #[serde(deserialize_with = "workable_size")]
+    pub html_memory: Size,
+    pub rule_file_size: Size,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        let seconds = |count| Time(Duration::from_secs(count));
+        Self {
+            header_size: Size(64 * KIB),
+            url_length: Size(16 * KIB),
+            body_size: Size(1024 * MIB),
+            header_timeout: seconds(10),
+            idle_timeout: seconds(75),
+            stream_timeout: seconds(3600),
+            shutdown_timeout: seconds(10),
+            connections: const { NonZeroUsize::new(50_000).unwrap() },
+            cached_object_size: Size(32 * MIB),
+            html_memory: Size(8 * MIB),
+            rule_file_size: Size(256 * MIB),
+        }
+    }
+}
+
+impl Limits {
+    pub fn for_connections(&self) -> ConnectionLimits {
+        ConnectionLimits {
+            header_size: self.header_size.in_memory(),
+            header_timeout: self.header_timeout.0,
+            idle_timeout: self.idle_timeout.0,
+        }
+    }
+}
+
+fn workable_size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Size, D::Error> {
+    let size = Size::deserialize(deserializer)?;
+    (size.0 >= KIB)
+        .then_some(size)
+        .ok_or_else(|| D::Error::custom("nothing fits this limit; make it 1KiB or more"))
+}
+
+fn workable_time<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Time, D::Error> {
+    let time = Time::deserialize(deserializer)?;
+    (!time.0.is_zero())
+        .then_some(time)
+        .ok_or_else(|| D::Error::custom("every wait has a bound; make this one longer than zero"))
+}

@@ -1,0 +1,161 @@
+//! Reading the config and the files that it names.
+
+use std::collections::HashMap;
+use std::io::ErrorKind;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use toml::de::DeTable;
+
+use super::{Environment, Ports, Snapshot, build, file};
+use crate::files::toml::Document;
+use crate::files::{Place, Problem, Report, Sources, text};
+use crate::rules::{self, RuleFile};
+use crate::wire::Secret;
+
+const LARGEST_CONFIG: u64 = 16 << 20;
+
+pub struct Loader {
+    path: PathBuf,
+    environment: Environment,
+    /// Set once the listeners are bound.
+    pub ports: Option<Ports>,
+    /// Kept between loads, so that saving one file does not parse all the others again.
+    rule_files: HashMap<Arc<str>, ParsedRules>,
+}
+
+pub struct Loaded {
+    /// `None` if the report has errors.
+    pub snapshot: Option<Snapshot>,
+    pub report: Report,
+    pub sources: Sources,
+}
+
+struct ParsedRules {
+    file: Arc<RuleFile>,
+    size_limit: u64,
+    report: Report,
+    sources: Sources,
+}
+
+/// One load under way.
+pub(super) struct Load<'a> {
+    pub report: Report,
+    pub sources: Sources,
+    pub folder: &'a Path,
+    earlier: HashMap<Arc<str>, ParsedRules>,
+    rule_files: HashMap<Arc<str>, ParsedRules>,
+}
+
+impl Loader {
+    pub fn new(path: &Path, environment: Environment) -> Self {
+        Self { path: path.to_owned(), environment, ports: None, rule_files: HashMap::new() }
+    }
+
+    pub fn load(&mut self) -> Loaded {
+        let mut load = Load {
+            report: Report::default(),
+            sources: Sources::default(),
+            folder: self.path.parent().unwrap_or(Path::new("")),
+            earlier: std::mem::take(&mut self.rule_files),
+            rule_files: HashMap::new(),
+        };
+        let snapshot = self.snapshot(&mut load);
+        let snapshot = load.report.keep(snapshot).flatten().filter(|_| !load.report.has_errors());
+        let Load { report, sources, earlier, rule_files, .. } = load;
+        self.rule_files = if rule_files.is_empty() && snapshot.is_none() { earlier } else { rule_files };
+        Loaded { snapshot, report, sources }
+    }
+
+    fn snapshot(&self, load: &mut Load<'_>) -> Result<Option<Snapshot>, Problem> {
+        let name = name_of(&self.path);
+        let text = read_config(&self.path, &name, &mut load.sources, &mut load.report)?;
+        let document = Document::new(&name, &text);
+        let mut table = document.parse()?;
+        self.environment.expand_table(table.get_mut(), &document, &mut load.report);
+        if load.report.has_errors() {
+            return Ok(None);
+        }
+        Ok(Some(build::snapshot(document.deserialize(table)?, &document, self.ports.clone(), load)))
+    }
+}
+
+impl Load<'_> {
+    /// `name` is as the config gives it, and `place` is where.
+    pub fn rule_file(
+        &mut self,
+        name: &str,
+        place: &Place,
+        size_limit: u64,
+    ) -> Result<Arc<RuleFile>, Problem> {
+        if let Some(parsed) = self.rule_files.get(name) {
+            return Ok(Arc::clone(&parsed.file));
+        }
+        let unchanged =
+            |parsed: &ParsedRules| parsed.size_limit == size_limit && parsed.sources.now() == parsed.sources;
+        let parsed = match self.earlier.remove(name).filter(unchanged) {
+            Some(parsed) => parsed,
+            None => self.parse_rules(name, place, size_limit)?,
+        };
+        self.report.merge(&parsed.report);
+        self.sources.merge(&parsed.sources);
+        let file = Arc::clone(&parsed.file);
+        self.rule_files.insert(name.into(), parsed);
+        Ok(file)
+    }
+
+    fn parse_rules(&mut self, name: &str, place: &Place, size_limit: u64) -> Result<ParsedRules, Problem> {
+        let (mut report, mut sources) = (Report::default(), Sources::default());
+        let bytes = sources.read(&self.folder.join(name), size_limit).map_err(|error| {
+            let remedy = match error.kind() {
+                ErrorKind::FileTooLarge => "split it, or raise limits.rule_file_size",
+                _ => "check the path, which starts at this file's folder",
+            };
+            place.problem(format!("the rule file `{name}` cannot be read: {error}; {remedy}"))
+        });
+        let file = bytes.and_then(|bytes| rules::read::read(&name.into(), bytes, &mut report));
+        self.sources.merge(&sources);
+        Ok(ParsedRules { file: Arc::new(file?), size_limit, report, sources })
+    }
+}
+
+fn name_of(path: &Path) -> Arc<str> {
+    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into()
+}
+
+fn read_config(
+    path: &Path,
+    name: &Arc<str>,
+    sources: &mut Sources,
+    report: &mut Report,
+) -> Result<String, Problem> {
+    let bytes = sources.read(path, LARGEST_CONFIG).map_err(|error| {
+        let message = format!(
+            "the file cannot be read: {error}; name another with --config, or write one with `foregate init`"
+        );
+        Place::whole(&path.display().to_string()).problem(message)
+    })?;
+    text::decode(bytes, name, report)
+}
+
+/// Reads only the named keys of `[admin]`: a fault elsewhere in the file must not cut a command
+/// off from the gateway, which goes on serving the last good config.
+pub fn admin_settings(path: &Path, keys: &[&str]) -> Result<(SocketAddr, Option<Secret>), Problem> {
+    let name = name_of(path);
+    let mut report = Report::default();
+    let text = read_config(path, &name, &mut Sources::default(), &mut report)?;
+    let document = Document::new(&name, &text);
+    let (mut table, _) = DeTable::parse_recoverable(&text);
+    let admin = table.get_ref().get("admin").and_then(|admin| admin.get_ref().as_table());
+    let wanted = admin.into_iter().flatten().filter(|(key, _)| keys.contains(&&**key.get_ref()));
+    *table.get_mut() = wanted.map(|(key, value)| (key.clone(), value.clone())).collect();
+    Environment::default().expand_table(table.get_mut(), &document, &mut report);
+    report.into_result()?;
+    let admin: file::Admin = document.deserialize(table)?;
+    let address = admin.listen.0.ok_or_else(|| {
+        Place::new(&name, 0)
+            .problem("admin.listen is \"off\", so there is nothing to ask; give it an address")
+    })?;
+    Ok((address.0, admin.token))
+}

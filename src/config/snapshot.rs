@@ -1,0 +1,161 @@
+//! The whole configuration, checked and ready to serve.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use hashbrown::HashMap;
+use http::HeaderValue;
+
+use super::{Limits, Networks};
+use crate::cache::Policy;
+use crate::files::Place;
+use crate::routing::{HostMatch, HostPattern, Router};
+use crate::rules::{RuleSet, Sites};
+use crate::transform::Transform;
+use crate::upstream::Backend;
+use crate::wire::{Scheme, Secret, Url, Visit};
+
+pub struct Snapshot {
+    pub startup: Startup,
+    /// Those that the running process has, which a reload does not change.
+    pub ports: Ports,
+    pub certificate_dir: PathBuf,
+    pub trusted_proxies: Networks,
+    pub admin_token: Option<Secret>,
+    pub publish_secret: Option<Secret>,
+    pub publish_settle: Duration,
+    pub limits: Limits,
+    pub backends: HashMap<String, Arc<Backend>>,
+    pub sites: Vec<Site>,
+    pub router: Router<Route>,
+}
+
+/// The settings that take a restart to change.
+#[derive(Clone, PartialEq)]
+pub struct Startup {
+    pub threads: Option<usize>,
+    pub data_dir: PathBuf,
+    pub listeners: Vec<(Scheme, SocketAddr)>,
+    pub admin: Option<SocketAddr>,
+    pub cache_size: u64,
+    pub connections: usize,
+    pub access_log: AccessTarget,
+}
+
+#[derive(Clone, PartialEq)]
+pub enum AccessTarget {
+    Off,
+    Stdout,
+    File(PathBuf),
+}
+
+impl Startup {
+    /// The keys whose values differ in `other`.
+    pub fn differences(&self, other: &Self) -> Vec<&'static str> {
+        let keys = [
+            ("threads", self.threads != other.threads),
+            ("data_dir", self.data_dir != other.data_dir),
+            ("listen", self.listeners != other.listeners),
+            ("admin.listen", self.admin != other.admin),
+            ("cache.max_size", self.cache_size != other.cache_size),
+            ("limits.connections", self.connections != other.connections),
+            ("log.access", self.access_log != other.access_log),
+        ];
+        keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)).collect()
+    }
+}
+
+/// The listeners' ports; the first of each scheme is its default.
+#[derive(Clone)]
+pub struct Ports(pub Vec<(Scheme, u16)>);
+
+impl Ports {
+    pub fn has(&self, port: u16) -> bool {
+        self.0.iter().any(|(_, own)| *own == port)
+    }
+
+    pub fn default_for(&self, scheme: Scheme) -> Option<u16> {
+        self.0.iter().find_map(|(own, port)| (*own == scheme).then_some(*port))
+    }
+
+    /// The listener that a request for `url` would most likely arrive on.
+    pub fn listener_for(&self, url: &Url) -> u16 {
+        let port = url.port_or_default();
+        if self.has(port) { port } else { self.default_for(url.scheme).unwrap_or(port) }
+    }
+}
+
+pub struct Site {
+    pub name: Arc<str>,
+    pub hosts: Vec<HostPattern>,
+    pub ports: Vec<u16>,
+    /// The site's own comes first.
+    pub routes: Vec<Arc<Route>>,
+}
+
+/// A site, or one of its routes with all that it inherits.
+pub struct Route {
+    pub site: Arc<str>,
+    pub place: Place,
+    pub path: String,
+    pub backend: BackendChoice,
+    pub allow: Option<Networks>,
+    pub rules: RuleSet,
+    /// `Cache-Control` for its permanent redirects.
+    pub redirect_caching: HeaderValue,
+    pub transform: Transform,
+    pub cache: Option<Policy>,
+}
+
+pub enum BackendChoice {
+    Fixed(Arc<Backend>),
+    /// A name with `{subdomain}` in it.
+    BySubdomain(String),
+}
+
+impl Route {
+    pub fn allows(&self, visit: &Visit) -> bool {
+        self.allow.as_ref().is_none_or(|networks| networks.contains(visit.client))
+    }
+}
+
+impl Snapshot {
+    pub fn backend_of<'a>(&'a self, route: &'a Route, host: HostMatch<'_>) -> Option<&'a Backend> {
+        match (&route.backend, host) {
+            (BackendChoice::Fixed(backend), _) => Some(backend),
+            (BackendChoice::BySubdomain(name), HostMatch::Subdomain(label)) => {
+                self.backends.get(&name.replace("{subdomain}", label)).map(|backend| &**backend)
+            }
+            (BackendChoice::BySubdomain(_), _) => None,
+        }
+    }
+
+    pub fn has_site(&self, name: &str) -> bool {
+        self.sites.iter().any(|site| *site.name == *name)
+    }
+}
+
+impl Sites for Snapshot {
+    fn rules_for(&self, url: &Url, visit: &Visit) -> Option<&RuleSet> {
+        let own = &visit.url;
+        let port = if url.scheme == own.scheme && url.port_or_default() == own.port_or_default() {
+            visit.peer.listener_port
+        } else if url.port_or_default() == url.scheme.default_port() || self.ports.has(url.port_or_default())
+        {
+            self.ports.listener_for(url)
+        } else {
+            // Some other program on one of our hosts.
+            return None;
+        };
+        let found = self.router.route(&url.host, port, &url.path).ok()?;
+        let is_ours = found.host != HostMatch::Any || url.host == own.host;
+        // Where a visitor may not go, they may not learn where it leads either.
+        (is_ours && found.route.allows(visit)).then_some(&found.route.rules)
+    }
+
+    fn https_port(&self) -> Option<u16> {
+        self.ports.default_for(Scheme::Https)
+    }
+}

@@ -1,0 +1,11 @@
+//! Reading people's files, and telling them what is wrong in one.
+
+mod problem;
+mod sources;
+pub mod text;
+pub mod toml;
+mod values;
+
+pub use problem::{Place, Problem, Report, nearest};
+pub use sources::Sources;
+pub use values::{Size, Switch, Time};

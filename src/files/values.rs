@@ -1,0 +1,103 @@
+//! Kinds of value that settings share.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::time::Duration;
+
+use serde::{Deserialize, de};
+
+/// A setting that is `false`, `true`, or on with details: a word or a table.
+///
+/// An untagged enum would do, but it hides where in the table a mistake is, and which.
+#[derive(Clone, Debug)]
+pub enum Switch<T> {
+    Off,
+    On,
+    With(T),
+}
+
+impl<T: Default> Switch<T> {
+    pub fn settings(self) -> Option<T> {
+        match self {
+            Self::Off => None,
+            Self::On => Some(T::default()),
+            Self::With(settings) => Some(settings),
+        }
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Switch<T> {
+    fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(SwitchVisitor(PhantomData))
+    }
+}
+
+struct SwitchVisitor<T>(PhantomData<T>);
+
+impl<'de, T: Deserialize<'de>> de::Visitor<'de> for SwitchVisitor<T> {
+    type Value = Switch<T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("true, false or the setting's details")
+    }
+
+    fn visit_bool<E>(self, on: bool) -> Result<Self::Value, E> {
+        Ok(if on { Switch::On } else { Switch::Off })
+    }
+
+    fn visit_str<E: de::Error>(self, word: &str) -> Result<Self::Value, E> {
+        T::deserialize(de::value::StrDeserializer::new(word)).map(Switch::With)
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, table: A) -> Result<Self::Value, A::Error> {
+        T::deserialize(de::value::MapAccessDeserializer::new(table)).map(Switch::With)
+    }
+}
+
+/// A duration such as `"90s"` or `"1h 30m"`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Time(pub Duration);
+
+impl TryFrom<String> for Time {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        // Anything longer could overflow a deadline.
+        const TEN_YEARS: Duration = Duration::from_secs(10 * 366 * 24 * 3600);
+        let duration = humantime::parse_duration(&text).ok().filter(|duration| *duration <= TEN_YEARS);
+        duration.map(Self).ok_or_else(|| format!("`{text}` is not a time of up to ten years; write it as in \"500ms\", \"60s\", \"10m\" or \"4h\""))
+    }
+}
+
+/// A number of bytes, such as `4096` or `"256MiB"`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "WrittenSize")]
+pub struct Size(pub u64);
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "this is not a size; write it as in \"64KiB\" or \"256MiB\"")]
+enum WrittenSize {
+    Bytes(u64),
+    Text(String),
+}
+
+impl Size {
+    pub fn in_memory(self) -> usize {
+        usize::try_from(self.0).unwrap_or(usize::MAX)
+    }
+}
+
+impl TryFrom<WrittenSize> for Size {
+    type Error = String;
+
+    fn try_from(written: WrittenSize) -> Result<Self, String> {
+        match written {
+            WrittenSize::Bytes(count) => Ok(Self(count)),
+            WrittenSize::Text(text) => match text.parse::<bytesize::ByteSize>() {
+                Ok(size) => Ok(Self(size.as_u64())),
+                Err(_) => Err(format!("`{text}` is not a size; write it as in \"64KiB\" or \"256MiB\"")),
+            },
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! Settles who is asking for what, once, so that all stages and the backend agree.
+
+use std::net::{IpAddr, SocketAddr};
+
+use http::header::{self, HeaderMap, HeaderValue};
+use http::request::Parts;
+use http::{Method, Version};
+use hyper::upgrade::OnUpgrade;
+
+use super::Refusal;
+use crate::config::{Networks, Snapshot};
+use crate::sitecore::editing;
+use crate::wire::headers::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO};
+use crate::wire::{Peer, Scheme, Url, Visit, parse_authority};
+
+pub struct Admitted {
+    pub visit: Visit,
+    /// Without hop-by-hop fields, and without what the peer may not claim.
+    pub headers: HeaderMap,
+    /// The protocol that the visitor asks to switch to, and the connection once it has.
+    pub upgrade: Option<(HeaderValue, OnUpgrade)>,
+}
+
+pub fn admit(snapshot: &Snapshot, mut head: Parts, peer: Peer) -> Result<Admitted, Refusal> {
+    check_framing(snapshot, &head)?;
+    let (host, mut url) = address(&head, peer.scheme)?;
+    let upgrade = websocket(&mut head);
+    let mut fields = head.headers;
+
+    let (mut client, mut forwarded_host) = (peer.address, None);
+    let is_trusted = snapshot.trusted_proxies.contains(peer.address);
+    if is_trusted {
+        translate_forwarded(&mut fields);
+        client = client_address(&fields, &snapshot.trusted_proxies).unwrap_or(client);
+        url.scheme =
+            headers::list(&fields, &X_FORWARDED_PROTO).next().and_then(Scheme::parse).unwrap_or(url.scheme);
+        let named =
+            headers::list(&fields, &X_FORWARDED_HOST).next().filter(|host| parse_authority(host).is_some());
+        forwarded_host = named.map(|host| headers::value(host.to_owned()));
+    }
+    headers::remove_hop_by_hop(&mut fields);
+    // hyper answers `Expect` itself, when the body is first read.
+    headers::remove_where(&mut fields, |name| name == "expect" || (!is_trusted && is_proxy_claim(name)));
+    join_cookies(&mut fields);
+
+    let editing = editing::is_editing(&url, &fields);
+    let visit = Visit { method: head.method, url, host, forwarded_host, client, peer, editing };
+    Ok(Admitted { visit, headers: fields, upgrade })
+}
+
+fn check_framing(snapshot: &Snapshot, head: &Parts) -> Result<(), Refusal> {
+    let length = head.uri.path_and_query().map_or(0, |target| target.as_str().len());
+    if length > snapshot.limits.url_length.in_memory() {
+        return Err(Refusal::UrlTooLong);
+    }
+    if headers::content_length(&head.headers).is_some_and(|length| length > snapshot.limits.body_size.0) {
+        return Err(Refusal::BodyTooLarge);
+    }
+    // hyper undoes `chunked` and would pass any other coding on unannounced.
+    let mut codings = headers::list(&head.headers, header::TRANSFER_ENCODING).enumerate();
+    if head.method == Method::CONNECT
+        || codings.any(|(at, coding)| at > 0 || !coding.eq_ignore_ascii_case("chunked"))
+    {
+        return Err(Refusal::NotImplemented);
+    }
+    Ok(())
+}
+
+/// hyper lets through no Host, two, and one that differs from the request's target.
+fn address(head: &Parts, scheme: Scheme) -> Result<(HeaderValue, Url), Refusal> {
+    let parse = |host: &HeaderValue| host.to_str().ok().and_then(parse_authority).ok_or(Refusal::BadHost);
+    let mut lines = head.headers.get_all(header::HOST).iter();
+    let in_target = head.uri.authority().map(|authority| headers::value(authority.to_string()));
+    let host = match (lines.next(), lines.next(), in_target) {
+        (Some(line), None, None) => line.clone(),
+        (None, _, Some(target)) => target,
+        (Some(line), None, Some(target)) if parse(line)? == parse(&target)? => target,
+        _ => return Err(Refusal::BadHost),
+    };
+    let (name, port) = parse(&host)?;
+    if !head.uri.path().starts_with('/') {
+        return Err(Refusal::BadTarget);
+    }
+    let url = Url {
+        scheme,
+        host: name,
+        port,
+        path: head.uri.path().to_owned(),
+        query: head.uri.query().map(str::to_owned),
+        fragment: None,
+    };
+    Ok((host, url))
+}
+
+/// Only WebSockets: a tunnel that speaks HTTP, such as h2c, would carry requests past every rule.
+fn websocket(head: &mut Parts) -> Option<(HeaderValue, OnUpgrade)> {
+    let protocol = head.headers.get(header::UPGRADE)?;
+    let is_asked = head.version == Version::HTTP_11
+        && protocol.as_bytes().eq_ignore_ascii_case(b"websocket")
+        && headers::has_token(&head.headers, header::CONNECTION, "upgrade");
+    is_asked.then(|| protocol.clone()).zip(head.extensions.remove())
+}
+
+/// Backends believe these. Some read an underscore as a dash.
+fn is_proxy_claim(name: &str) -> bool {
+    const CLAIMS: [&str; 4] = ["x-real-ip", "x-original-url", "x-rewrite-url", "x-middleware-subrequest"];
+    if !name.starts_with('x') {
+        return name == "forwarded";
+    }
+    let name = name.replace('_', "-");
+    name.starts_with("x-forwarded-") || CLAIMS.contains(&name.as_str())
+}
+
+/// Rewrites `Forwarded` as `X-Forwarded-*`. A proxy that writes those passes on whatever
+/// `Forwarded` the visitor made up, so then it is only dropped.
+fn translate_forwarded(fields: &mut HeaderMap) {
+    let elements = headers::joined(fields, header::FORWARDED).into_owned();
+    if fields.remove(header::FORWARDED).is_none() || fields.contains_key(&X_FORWARDED_FOR) {
+        return;
+    }
+    for (parameter, field) in
+        [("for", &X_FORWARDED_FOR), ("proto", &X_FORWARDED_PROTO), ("host", &X_FORWARDED_HOST)]
+    {
+        let pairs =
+            headers::split_unquoted(&elements, ',').flat_map(|element| headers::split_unquoted(element, ';'));
+        let values = pairs
+            .filter_map(|pair| pair.split_once('='))
+            .filter(|(name, _)| name.eq_ignore_ascii_case(parameter));
+        let values: Vec<_> = values.map(|(_, value)| value.trim_matches('"')).collect();
+        if !values.is_empty() && !fields.contains_key(field) {
+            fields.insert(field, headers::value(values.join(", ")));
+        }
+    }
+}
+
+/// The last address that is not a trusted proxy's: all before it are the visitor's own word.
+fn client_address(fields: &HeaderMap, trusted: &Networks) -> Option<IpAddr> {
+    let mut client = None;
+    for hop in headers::joined(fields, &X_FORWARDED_FOR).rsplit_terminator(',').map(str::trim) {
+        let address = hop
+            .parse()
+            .map(|with_port: SocketAddr| with_port.ip())
+            .or_else(|_| hop.trim_matches(['[', ']']).parse());
+        // An unreadable hop is nobody, and must not inherit the proxy's access.
+        let address = address.map_or(IpAddr::from([0; 4]), |address| address.to_canonical());
+        client = Some(address);
+        if !trusted.contains(address) {
+            break;
+        }
+    }
+    client
+}
+
+/// HTTP/2 sends each cookie as a field of its own, and HTTP/1.1 backends read only the first.
+fn join_cookies(fields: &mut HeaderMap) {
+    let crumbs = fields.get_all(header::COOKIE);
+    if crumbs.iter().nth(1).is_none() {
+        return;
+    }
+    let line = crumbs.iter().map(HeaderValue::as_bytes).collect::<Vec<_>>().join(&b"; "[..]);
+    if let Ok(line) = HeaderValue::try_from(line) {
+        fields.insert(header::COOKIE, line);
+    }
+}

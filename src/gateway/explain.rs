@@ -1,0 +1,127 @@
+//! What would happen to a request, by the very functions that serve traffic.
+
+use std::fmt;
+
+use http::{HeaderMap, Method, Request, header};
+use serde::Serialize;
+
+use super::plan::{Plan, plan};
+use super::{Refusal, admit};
+use crate::config::Snapshot;
+use crate::log::OneLine;
+use crate::rules::Trace;
+use crate::wire::{Url, Visit, headers};
+
+#[derive(Default, Serialize)]
+pub struct Explanation {
+    pub action: Action,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub status: Option<u16>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub location: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub backend: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub path: Option<String>,
+    /// Why the gateway answers by itself, where no rule says so.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    pub steps: Vec<Step>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Action {
+    Redirect,
+    Proxy,
+    #[default]
+    Respond,
+}
+
+#[derive(Serialize)]
+pub struct Step {
+    file: String,
+    line: u32,
+    effect: String,
+}
+
+/// The visitor is taken to be on this machine.
+pub fn explain(snapshot: &Snapshot, url: &Url, method: Method, fields: HeaderMap) -> Explanation {
+    let mut trace = Trace::on();
+    let mut explanation =
+        outcome(snapshot, url, method, fields, &mut trace).unwrap_or_else(|refusal| Explanation {
+            status: Some(refusal.status().as_u16()),
+            reason: Some(refusal.to_string()),
+            ..Explanation::default()
+        });
+    let steps = trace.steps().iter().map(|step| Step {
+        file: step.place.file.to_string(),
+        line: step.place.line,
+        effect: step.effect.clone(),
+    });
+    explanation.steps = steps.collect();
+    explanation
+}
+
+fn outcome(
+    snapshot: &Snapshot,
+    url: &Url,
+    method: Method,
+    mut fields: HeaderMap,
+    trace: &mut Trace,
+) -> Result<Explanation, Refusal> {
+    let request = Request::builder().method(method).uri(url.path_and_query()).body(());
+    let (mut head, ()) = request.map_err(|_| Refusal::BadTarget)?.into_parts();
+    fields.entry(header::HOST).or_insert_with(|| headers::value(url.authority()));
+    head.headers = fields;
+    let peer = Visit::offline(url.clone(), snapshot.ports.listener_for(url)).peer;
+    let admitted = admit::admit(snapshot, head, peer)?;
+    let blank = Explanation::default();
+    Ok(match plan(snapshot, &admitted.visit, &admitted.headers, trace)? {
+        Plan::Redirect { url, status, .. } => Explanation {
+            action: Action::Redirect,
+            status: Some(status.as_u16()),
+            location: Some(url.to_string()),
+            ..blank
+        },
+        Plan::Respond { status, .. } => Explanation { status: Some(status.as_u16()), ..blank },
+        Plan::Publish => {
+            Explanation { reason: Some("this is the publish webhook's address".to_owned()), ..blank }
+        }
+        Plan::Proxy(forward) => Explanation {
+            action: Action::Proxy,
+            backend: Some(forward.backend.name.clone()),
+            path: Some(forward.rewritten.as_ref().unwrap_or(&admitted.visit.url).path_and_query()),
+            ..blank
+        },
+    })
+}
+
+impl Explanation {
+    /// The one reply, as the end of a sentence.
+    pub fn verdict(&self) -> String {
+        let text = |part: &Option<String>| part.clone().unwrap_or_default();
+        let status = self.status.map(|status| status.to_string());
+        match (self.action, &self.reason) {
+            (Action::Redirect, _) => format!("one {} redirect to {}", text(&status), text(&self.location)),
+            (Action::Proxy, _) => {
+                format!("the reply of the backend {} to {}", text(&self.backend), text(&self.path))
+            }
+            (Action::Respond, Some(reason)) => {
+                format!("{} from the gateway: {reason}", status.as_deref().unwrap_or("a reply"))
+            }
+            (Action::Respond, None) => format!("{} from the gateway", text(&status)),
+        }
+    }
+}
+
+impl fmt::Display for Explanation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let places: Vec<_> = self.steps.iter().map(|step| format!("{}:{}", step.file, step.line)).collect();
+        let width = places.iter().map(|place| place.chars().count()).max().unwrap_or(0);
+        for (place, step) in places.iter().zip(&self.steps) {
+            writeln!(f, "  {place:width$}  {}", OneLine(&step.effect))?;
+        }
+        write!(f, "The visitor gets {}", OneLine(self.verdict()))
+    }
+}

@@ -1,0 +1,104 @@
+//! The pipeline: the only code that knows the order of the stages.
+//!
+//! admit → route → rules → cache → upstream → transform → store
+
+mod admit;
+mod explain;
+mod plan;
+mod proxy;
+mod publish;
+mod refusal;
+pub mod reply;
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use http::request::Parts;
+use http::{Request, Response};
+use hyper::body::Incoming;
+
+pub use explain::explain;
+use plan::Plan;
+use refusal::Refusal;
+
+use crate::cache::Cache;
+use crate::config::{Current, Live};
+use crate::log::{AccessLog, Record};
+use crate::rules::Trace;
+use crate::server::{ConnectionLimits, Handler};
+use crate::upstream::Client;
+use crate::wire::{Body, Peer};
+
+/// What all workers share. It outlives reloads.
+#[derive(Clone)]
+pub struct Shared {
+    pub live: Arc<Live>,
+    pub cache: Arc<Cache>,
+    pub access_log: Option<AccessLog>,
+}
+
+/// One worker's gateway.
+pub struct Gateway {
+    current: Current,
+    cache: Arc<Cache>,
+    client: Client,
+    access_log: Option<AccessLog>,
+}
+
+impl Gateway {
+    pub fn new(shared: &Shared) -> Self {
+        Self {
+            current: Current::new(&shared.live),
+            cache: Arc::clone(&shared.cache),
+            client: Client::default(),
+            access_log: shared.access_log.clone(),
+        }
+    }
+
+    async fn answer(
+        &self,
+        head: Parts,
+        body: Incoming,
+        peer: Peer,
+        record: Option<&mut Record>,
+    ) -> Result<Response<Body>, Refusal> {
+        let snapshot = self.current.snapshot();
+        let admitted = admit::admit(&snapshot, head, peer)?;
+        if let Some(record) = record {
+            record.identify(&admitted.visit);
+        }
+        match plan::plan(&snapshot, &admitted.visit, &admitted.headers, &mut Trace::off())? {
+            Plan::Redirect { url, status, caching } => Ok(reply::redirect(&url, status, caching)),
+            Plan::Respond { status, text } => Ok(reply::plain(status, text.as_deref())),
+            Plan::Publish => publish::publish(&snapshot, &self.cache, &admitted, body),
+            Plan::Proxy(forward) => self.proxy(&snapshot, &forward, admitted, body).await,
+        }
+    }
+}
+
+impl Handler for Gateway {
+    async fn handle(self: Rc<Self>, request: Request<Incoming>, peer: Peer) -> Option<Response<Body>> {
+        let (head, body) = request.into_parts();
+        let mut record = self.access_log.as_ref().map(|log| log.begin(&head, peer));
+        let answer = self.answer(head, body, peer, record.as_mut()).await;
+        let response = answer.unwrap_or_else(|refusal| refusal.respond());
+        Some(match record {
+            Some(record) => record.follow(response),
+            None => response,
+        })
+    }
+
+    fn limits(&self) -> ConnectionLimits {
+        self.current.snapshot().limits.for_connections()
+    }
+
+    fn serves(&self, host: &str) -> bool {
+        self.current.snapshot().router.serves(host)
+    }
+
+    fn tidy(&self) {
+        // An idle worker would otherwise keep an old snapshot alive.
+        self.current.snapshot();
+        self.client.tidy();
+    }
+}

@@ -1,0 +1,124 @@
+//! Routing and rules: what to do with a request. No I/O, so `explain` can call it too.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use http::{HeaderMap, HeaderValue, StatusCode};
+
+use super::{Refusal, publish, reply};
+use crate::config::{Route, Snapshot};
+use crate::routing::Match;
+use crate::rules::{self, Decision, Destination, Rewrite, Trace};
+use crate::upstream::Backend;
+use crate::wire::{Url, Visit};
+
+pub enum Plan<'a> {
+    Redirect { url: Url, status: StatusCode, caching: HeaderValue },
+    Respond { status: StatusCode, text: Option<Arc<str>> },
+    Publish,
+    Proxy(Forward<'a>),
+}
+
+pub struct Forward<'a> {
+    pub route: &'a Route,
+    pub backend: Chosen<'a>,
+    /// What a rule made of the visitor's URL.
+    pub rewritten: Option<Url>,
+}
+
+pub enum Chosen<'a> {
+    Declared(&'a Backend),
+    SpelledOut(Box<Backend>),
+}
+
+impl Deref for Chosen<'_> {
+    type Target = Backend;
+
+    fn deref(&self) -> &Backend {
+        match self {
+            Self::Declared(backend) => backend,
+            Self::SpelledOut(backend) => backend,
+        }
+    }
+}
+
+pub fn plan<'a>(
+    snapshot: &'a Snapshot,
+    visit: &Visit,
+    headers: &HeaderMap,
+    trace: &mut Trace,
+) -> Result<Plan<'a>, Refusal> {
+    if visit.url.path == publish::PATH && snapshot.router.serves(&visit.url.host) {
+        return Ok(Plan::Publish);
+    }
+    let found = enter(snapshot, visit, &visit.url.path, trace)?;
+    let route = found.route;
+    let decision = rules::resolve(snapshot, &route.rules, visit, headers, trace).map_err(|_| {
+        // Evaluated again to learn the lines, which serving does not record.
+        let mut trace = Trace::on();
+        let _ = rules::resolve(snapshot, &route.rules, visit, headers, &mut trace);
+        Refusal::Loop { path: visit.url.path.clone(), places: trace.places() }
+    })?;
+    Ok(match decision {
+        Decision::Redirect { url, status } => {
+            let is_lasting = rules::is_permanent(status) && !trace.personal;
+            let caching = if is_lasting { route.redirect_caching.clone() } else { reply::NO_STORE };
+            Plan::Redirect { url: visit.as_reached(url), status, caching }
+        }
+        Decision::Respond { status, text } => Plan::Respond { status, text },
+        Decision::Proxy(changes) => Plan::Proxy(forward(snapshot, visit, found, changes.rewrite, trace)?),
+    })
+}
+
+/// Finds the route of a path on the visitor's host, if they may take it.
+fn enter<'a, 'v>(
+    snapshot: &'a Snapshot,
+    visit: &'v Visit,
+    path: &str,
+    trace: &mut Trace,
+) -> Result<Match<'a, 'v, Route>, Refusal> {
+    let found = snapshot.router.route(&visit.url.host, visit.peer.listener_port, path)?;
+    let Route { site, path, place, .. } = &**found.route;
+    match path.as_str() {
+        "/" => trace.note(|| place.clone(), format_args!("the site {site} takes the request")),
+        _ => trace
+            .note(|| place.clone(), format_args!("the route {path} of the site {site} takes the request")),
+    }
+    if !found.route.allows(visit) {
+        trace.note(|| place.clone(), format_args!("`allow` does not list {}", visit.client));
+        return Err(Refusal::Forbidden);
+    }
+    // No shared cache may hand this visitor's redirect to one who is not allowed here.
+    trace.personal |= found.route.allow.is_some();
+    Ok(found)
+}
+
+fn forward<'a, 'v>(
+    snapshot: &'a Snapshot,
+    visit: &'v Visit,
+    mut found: Match<'a, 'v, Route>,
+    rewrite: Option<Rewrite>,
+    trace: &mut Trace,
+) -> Result<Forward<'a>, Refusal> {
+    let backend = match &rewrite {
+        None => snapshot.backend_of(found.route, found.host).map(Chosen::Declared),
+        Some(Rewrite { url, destination: Destination::ThisSite }) => {
+            // The new path may belong to another route, with its own backend and `allow`.
+            let next = snapshot.router.route(&visit.url.host, visit.peer.listener_port, &url.path)?;
+            if !Arc::ptr_eq(next.route, found.route) {
+                found = enter(snapshot, visit, &url.path, trace)?;
+            }
+            snapshot.backend_of(found.route, found.host).map(Chosen::Declared)
+        }
+        Some(Rewrite { url, destination }) => match snapshot.backends.get(&url.host) {
+            Some(backend) => Some(Chosen::Declared(backend)),
+            None => (*destination == Destination::SpelledOut)
+                .then(|| Chosen::SpelledOut(Box::new(Backend::at(url)))),
+        },
+    };
+    Ok(Forward {
+        route: found.route,
+        backend: backend.ok_or(Refusal::NoBackend)?,
+        rewritten: rewrite.map(|rewrite| rewrite.url),
+    })
+}

@@ -1,0 +1,99 @@
+//! Every way in which a request can fail, and the only map from those to a status.
+
+use http::header::{self, HeaderValue};
+use http::{Response, StatusCode};
+
+use super::reply;
+use crate::files::Place;
+use crate::log::{self, Causes};
+use crate::routing::NoRoute;
+use crate::upstream::{UpstreamError, VisitorFault};
+use crate::wire::Body;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error("the request needs one valid Host")]
+    BadHost,
+    #[error("the request's target is not a path")]
+    BadTarget,
+    #[error("the address is longer than limits.url_length")]
+    UrlTooLong,
+    #[error("{}", VisitorFault::TooLarge)]
+    BodyTooLarge,
+    #[error("CONNECT, and transfer codings other than chunked, are not supported")]
+    NotImplemented,
+    #[error(transparent)]
+    NoRoute(#[from] NoRoute),
+    #[error("the visitor's address is not allowed here")]
+    Forbidden,
+    #[error("no declared backend has the name that this request leads to")]
+    NoBackend,
+    #[error("the redirects for {path} do not end; see {}", Place::list(places))]
+    Loop { path: String, places: Vec<Place> },
+    #[error("there is no webhook without `[publish] secret`")]
+    NoWebhook,
+    #[error("the webhook takes POST")]
+    OnlyPost,
+    #[error("the secret is missing or wrong")]
+    WrongSecret,
+    #[error("backend {backend}: {}", Causes(error))]
+    Upstream { backend: String, error: UpstreamError },
+}
+
+impl Refusal {
+    pub fn status(&self) -> StatusCode {
+        match self {
+            Self::BadHost | Self::BadTarget | Self::NoRoute(NoRoute::AmbiguousPath) => {
+                StatusCode::BAD_REQUEST
+            }
+            Self::WrongSecret => StatusCode::UNAUTHORIZED,
+            Self::Forbidden => StatusCode::FORBIDDEN,
+            Self::NoRoute(NoRoute::UnknownHost) | Self::NoBackend | Self::NoWebhook => StatusCode::NOT_FOUND,
+            Self::OnlyPost => StatusCode::METHOD_NOT_ALLOWED,
+            Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::UrlTooLong => StatusCode::URI_TOO_LONG,
+            Self::NotImplemented => StatusCode::NOT_IMPLEMENTED,
+            Self::Loop { .. } => StatusCode::LOOP_DETECTED,
+            Self::Upstream { error, .. } => match error {
+                UpstreamError::Visitor(VisitorFault::Broken) | UpstreamError::Unwritable(_) => {
+                    StatusCode::BAD_REQUEST
+                }
+                UpstreamError::Visitor(VisitorFault::Stalled) => StatusCode::REQUEST_TIMEOUT,
+                UpstreamError::Visitor(VisitorFault::TooLarge) => StatusCode::PAYLOAD_TOO_LARGE,
+                UpstreamError::Connect { .. }
+                | UpstreamError::Exchange(_)
+                | UpstreamError::UnaskedUpgrade => StatusCode::BAD_GATEWAY,
+                UpstreamError::Timeout(_) => StatusCode::GATEWAY_TIMEOUT,
+            },
+        }
+    }
+
+    /// The visitor learns what they can mend. What lies behind the gateway goes to the log only.
+    pub fn respond(&self) -> Response<Body> {
+        let status = self.status();
+        let hint = match self {
+            Self::Upstream { error: UpstreamError::Visitor(fault), .. } => Some(fault.to_string()),
+            Self::Upstream { .. } | Self::Loop { .. } => {
+                log::error(self);
+                None
+            }
+            Self::NoRoute(_) | Self::Forbidden | Self::NoBackend | Self::NoWebhook => None,
+            Self::BadHost
+            | Self::BadTarget
+            | Self::UrlTooLong
+            | Self::BodyTooLarge
+            | Self::NotImplemented
+            | Self::OnlyPost
+            | Self::WrongSecret => Some(self.to_string()),
+        };
+        let mut response = reply::plain(status, hint.map(|hint| format!("{status}: {hint}")).as_deref());
+        match self {
+            Self::OnlyPost => response.headers_mut().insert(header::ALLOW, HeaderValue::from_static("POST")),
+            Self::WrongSecret => {
+                response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))
+            }
+            _ => None,
+        };
+        response
+    }
+}

@@ -1,0 +1,37 @@
+//! The replies that the gateway makes itself.
+
+use http::header::{self, HeaderValue};
+use http::{Response, StatusCode};
+
+use crate::wire::{Body, Url, headers};
+
+pub const NO_STORE: HeaderValue = HeaderValue::from_static("no-store");
+
+pub fn redirect(url: &Url, status: StatusCode, caching: HeaderValue) -> Response<Body> {
+    let mut response = Response::new(Body::empty());
+    *response.status_mut() = status;
+    response.headers_mut().insert(header::LOCATION, headers::value(url.to_string()));
+    response.headers_mut().insert(header::CACHE_CONTROL, caching);
+    response
+}
+
+/// One line of text: the status itself, unless `text` is given.
+pub fn plain(status: StatusCode, text: Option<&str>) -> Response<Body> {
+    let line = match text {
+        _ if matches!(status.as_u16(), 204 | 205) => String::new(),
+        Some(text) => format!("{text}\n"),
+        None => format!("{} {}\n", status.as_u16(), status.canonical_reason().unwrap_or_default()),
+    };
+    typed(status, "text/plain; charset=utf-8", line)
+}
+
+pub fn typed(status: StatusCode, content_type: &'static str, body: String) -> Response<Body> {
+    let mut response = Response::new(Body::from(body));
+    *response.status_mut() = status;
+    response.headers_mut().extend([
+        (header::CONTENT_TYPE, HeaderValue::from_static(content_type)),
+        (header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff")),
+        (header::CACHE_CONTROL, NO_STORE),
+    ]);
+    response
+}

@@ -1,0 +1,108 @@
+//! The one spelling of each address: scheme, host, letter case and final slash.
+
+use http::StatusCode;
+use serde::Deserialize;
+
+use super::{Decision, Request, Trace};
+use crate::files::Place;
+use crate::sitecore::paths;
+use crate::wire::{Scheme, Url, parse_authority, percent};
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct CanonicalSettings {
+    pub https: bool,
+    pub host: Option<String>,
+    pub lowercase: bool,
+    pub trailing_slash: Option<TrailingSlash>,
+    /// Folders, or patterns with `*`, whose case and slash are left alone.
+    pub except: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TrailingSlash {
+    Add,
+    Remove,
+}
+
+#[derive(Clone)]
+pub struct Canonical {
+    settings: CanonicalSettings,
+    place: Place,
+}
+
+impl Canonical {
+    pub fn new(mut settings: CanonicalSettings, place: Place) -> Result<Self, String> {
+        if let Some(host) = &mut settings.host {
+            let Some((name, None)) = parse_authority(host) else {
+                return Err(format!("`{host}` is not a host name; leave out any scheme, port or path"));
+            };
+            *host = name;
+        }
+        for pattern in &mut settings.except {
+            if !pattern.starts_with(['/', '*']) {
+                return Err(format!("`{pattern}` in `except` matches no path; start it with `/` or `*`"));
+            }
+            *pattern = percent::escape_illegal(pattern).into_owned();
+        }
+        Ok(Self { settings, place })
+    }
+
+    pub(super) fn redirect(&self, request: Request<'_>, trace: &mut Trace) -> Option<Decision> {
+        let from = request.url;
+        let url = self.apply(from, request.only_reads() && !request.visit.editing);
+        if url == *from {
+            return None;
+        }
+        let status = request.keeping_method(StatusCode::MOVED_PERMANENTLY);
+        let decision = Decision::Redirect { url, status };
+        trace.note(|| self.place.clone(), format_args!("canonical {decision}"));
+        Some(decision)
+    }
+
+    /// The port stays: the chain sets that of a move to HTTPS.
+    pub(super) fn apply(&self, url: &Url, may_respell: bool) -> Url {
+        let mut url = url.clone();
+        if self.settings.https {
+            url.scheme = Scheme::Https;
+        }
+        if let Some(host) = &self.settings.host {
+            url.host.clone_from(host);
+        }
+        if may_respell {
+            let path = self.respell(&url.path);
+            if path != url.path && !self.is_exempt(&url.path) {
+                url.path = path;
+            }
+        }
+        url
+    }
+
+    fn respell(&self, path: &str) -> String {
+        let mut path = if self.settings.lowercase { percent::lowercase(path) } else { path.to_owned() };
+        let bare = path.trim_end_matches('/');
+        match self.settings.trailing_slash {
+            _ if bare.is_empty() || names_file(bare) => {}
+            Some(TrailingSlash::Remove) => path.truncate(bare.len()),
+            Some(TrailingSlash::Add) if !path.ends_with('/') => path.push('/'),
+            _ => {}
+        }
+        path
+    }
+
+    fn is_exempt(&self, path: &str) -> bool {
+        let mut except = self.settings.except.iter();
+        paths::is_framework(path) || except.any(|pattern| paths::is_within(pattern, path))
+    }
+}
+
+/// Whether the last segment has an extension. A version such as `/v1.2` has none.
+pub fn names_file(path: &str) -> bool {
+    let name = path.rsplit('/').next().unwrap_or_default();
+    name.rsplit_once('.').is_some_and(|(_, extension)| {
+        extension.len() <= 11
+            && extension.bytes().all(|byte| byte.is_ascii_alphanumeric())
+            && extension.bytes().any(|byte| byte.is_ascii_alphabetic())
+    })
+}

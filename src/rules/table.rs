@@ -1,0 +1,216 @@
+//! The exact rows of a redirect list: one hash look-up, however many there are.
+
+use std::borrow::Cow;
+use std::hash::BuildHasher;
+
+use hashbrown::{DefaultHashBuilder, HashMap};
+use http::StatusCode;
+
+use super::target::{self, Query};
+use super::text::{Origin, Text};
+use super::{Canonical, Decision, Request, is_redirect};
+use crate::wire::{Url, percent};
+
+/// A row, with its text borrowed.
+#[derive(Clone, Copy, Debug)]
+pub struct Row<'a> {
+    pub line: u32,
+    /// `[host]/path[?query]`.
+    pub from: &'a str,
+    pub to: &'a str,
+    pub status: StatusCode,
+    pub query: Query,
+}
+
+/// All text shares one string, so a million rows are a few allocations, and quick to drop.
+#[derive(Default)]
+pub struct Table {
+    text: String,
+    slots: Vec<Slot>,
+    /// The latest row under each key. Keys only narrow the search: each candidate is compared.
+    buckets: HashMap<u64, u32>,
+    hasher: DefaultHashBuilder,
+    has_hosts: bool,
+    has_queries: bool,
+}
+
+struct Slot {
+    /// Where `from` starts, where `to` starts, and where it ends.
+    bounds: [u32; 3],
+    line: u32,
+    previous: Option<u32>,
+    status: StatusCode,
+    query: Query,
+}
+
+impl Table {
+    pub fn len(&self) -> usize {
+        self.slots.len()
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        self.slots.iter().map(|slot| self.row(slot))
+    }
+
+    /// `None` if the table is full, at 4 GiB of text.
+    pub fn push(&mut self, row: Row<'_>) -> Option<()> {
+        let start = self.text.len();
+        let ends = [start, start + row.from.len(), start + row.from.len() + row.to.len()];
+        let [Ok(from), Ok(to), Ok(end)] = ends.map(u32::try_from) else {
+            return None;
+        };
+        let (host, path, query) = row.source();
+        self.has_hosts |= !host.is_empty();
+        self.has_queries |= !query.is_empty();
+        // Filed under its rarest parameter, so that `/page?id=N` for many N stays quick.
+        let path = path_key(path);
+        let keys = parameter_keys(query).map(|parameter| self.key(host, &path, &parameter));
+        let rarest = keys.min_by_key(|key| self.bucket(*key).take(64).count());
+        let key = rarest.unwrap_or_else(|| self.key(host, &path, ""));
+        let previous = self.buckets.insert(key, u32::try_from(self.slots.len()).ok()?);
+        self.text.extend([row.from, row.to]);
+        self.slots.push(Slot {
+            bounds: [from, to, end],
+            line: row.line,
+            previous,
+            status: row.status,
+            query: row.query,
+        });
+        Some(())
+    }
+
+    /// The first row that fires, with its decision.
+    pub fn decide(&self, request: Request<'_>, canonical: Option<&Canonical>) -> Option<(u32, Decision)> {
+        let Url { host, path, query, .. } = request.url;
+        let mut first: Option<(u32, Decision)> = None;
+        self.for_each_match(host, path, query.as_deref().unwrap_or_default(), |row| {
+            if first.as_ref().is_none_or(|(line, _)| row.line < *line)
+                && let Some(decision) = row.decide(request, canonical)
+            {
+                first = Some((row.line, decision));
+            }
+        });
+        first
+    }
+
+    /// Visits, in no order, the rows that match an address.
+    pub fn for_each_match<'a>(&'a self, host: &str, path: &str, query: &str, mut visit: impl FnMut(Row<'a>)) {
+        if self.slots.is_empty() {
+            return;
+        }
+        let path = path_key(path);
+        let mut parameters = Vec::new();
+        if self.has_queries {
+            parameters.extend(parameter_keys(query));
+            parameters.sort_unstable();
+            parameters.dedup();
+        }
+        let named_host = (self.has_hosts && !host.is_empty()).then_some(host);
+        for host in [""].into_iter().chain(named_host) {
+            for parameter in [""].into_iter().chain(parameters.iter().map(String::as_str)) {
+                for row in self.bucket(self.key(host, &path, parameter)) {
+                    let (row_host, row_path, row_query) = row.source();
+                    if row_host == host
+                        && path_key(row_path) == path
+                        && parameter_keys(row_query).all(|p| parameters.binary_search(&p).is_ok())
+                    {
+                        visit(row);
+                    }
+                }
+            }
+        }
+    }
+
+    fn key(&self, host: &str, path: &str, parameter: &str) -> u64 {
+        self.hasher.hash_one((host, path, parameter))
+    }
+
+    fn bucket(&self, key: u64) -> impl Iterator<Item = Row<'_>> {
+        let slot = |index: u32| &self.slots[index as usize];
+        let latest = self.buckets.get(&key).map(|index| slot(*index));
+        std::iter::successors(latest, move |later| later.previous.map(slot)).map(|slot| self.row(slot))
+    }
+
+    fn row(&self, slot: &Slot) -> Row<'_> {
+        let [from, to, end] = slot.bounds.map(|bound| bound as usize);
+        Row {
+            line: slot.line,
+            from: &self.text[from..to],
+            to: &self.text[to..end],
+            status: slot.status,
+            query: slot.query,
+        }
+    }
+}
+
+impl<'a> Row<'a> {
+    /// The host (empty for any), path and query of `from`.
+    pub fn source(&self) -> (&'a str, &'a str, &'a str) {
+        let (address, query) = self.from.split_once('?').unwrap_or((self.from, ""));
+        let (host, path) = address.split_at(address.find('/').unwrap_or(0));
+        (host, path, query)
+    }
+
+    /// Where the row leads, before the visitor's query is added.
+    pub fn target(&self, base: &Url) -> Option<Url> {
+        if !is_redirect(self.status) {
+            return None;
+        }
+        Some(target::locate(&Text::new(self.to, Origin::Author), base)?.url)
+    }
+
+    /// Whether the row only respells its address, as `/Visas,/visas` does.
+    pub fn may_be_own_target(&self) -> bool {
+        let absolute = Url::parse(self.to).map(|url| url.path);
+        let path = absolute.as_deref().or_else(|| self.to.split(['?', '#']).next());
+        path.is_some_and(|path| path_key(path) == path_key(self.source().1))
+    }
+
+    /// `None` if the request is already for the row's target.
+    fn decide(&self, request: Request<'_>, canonical: Option<&Canonical>) -> Option<Decision> {
+        let Some(mut url) = self.target(request.url) else {
+            return Some(Decision::status(self.status));
+        };
+        let matched: Vec<_> = parameter_keys(self.source().2).collect();
+        let others = request.url.parameters();
+        let others = others.filter(|p| matched.is_empty() || !matched.contains(&parameter_key(p)));
+        let others = others.collect::<Vec<_>>().join("&");
+        self.query.carry(Some(&*others).filter(|others| !others.is_empty()), &mut url);
+
+        let at_rest = is_same_page(&url, request.url)
+            || (path_key(&url.path) == path_key(&request.url.path)
+                && canonical.is_some_and(|c| is_same_page(&c.apply(&url, true), request.url)));
+        let status = request.keeping_method(self.status);
+        (!at_rest).then_some(Decision::Redirect { url, status })
+    }
+}
+
+/// Escaping and the order of parameters are the client's to change, so they do not count.
+fn is_same_page(a: &Url, b: &Url) -> bool {
+    let parameters = |url: &Url| {
+        let mut all: Vec<_> = url.parameters().map(|p| percent::decode_form(p).into_owned()).collect();
+        all.sort_unstable();
+        all
+    };
+    a.scheme == b.scheme
+        && a.host == b.host
+        && (a.port.is_none() || a.port_or_default() == b.port_or_default())
+        && percent::decode(&a.path) == percent::decode(&b.path)
+        && parameters(a) == parameters(b)
+}
+
+fn path_key(path: &str) -> Cow<'_, str> {
+    let path = path.trim_end_matches('/');
+    if path.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase() && byte != b'%') {
+        return Cow::Borrowed(path);
+    }
+    Cow::Owned(percent::decode(path).to_lowercase())
+}
+
+fn parameter_keys(query: &str) -> impl Iterator<Item = String> {
+    query.split('&').filter(|parameter| !parameter.is_empty()).map(parameter_key)
+}
+
+fn parameter_key(parameter: &str) -> String {
+    percent::decode_form(parameter.trim_end_matches('=')).to_lowercase()
+}

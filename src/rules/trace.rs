@@ -1,0 +1,54 @@
+//! The record of an evaluation.
+
+use std::fmt::Display;
+
+use crate::files::Place;
+
+#[derive(Clone, Debug)]
+pub struct Step {
+    pub place: Place,
+    pub effect: String,
+}
+
+#[derive(Debug, Default)]
+pub struct Trace {
+    /// `None` while serving, where nobody reads the steps.
+    steps: Option<Vec<Step>>,
+    /// A header, a cookie or the visitor's address had a say, so the outcome is not everyone's.
+    pub personal: bool,
+    pub(super) read_cookie: bool,
+}
+
+impl Trace {
+    pub fn off() -> Self {
+        Self::default()
+    }
+
+    pub fn on() -> Self {
+        Self { steps: Some(Vec::new()), ..Self::default() }
+    }
+
+    pub fn note(&mut self, place: impl FnOnce() -> Place, effect: impl Display) {
+        if let Some(steps) = &mut self.steps {
+            steps.push(Step { place: place(), effect: effect.to_string() });
+        }
+    }
+
+    pub fn steps(&self) -> &[Step] {
+        self.steps.as_deref().unwrap_or_default()
+    }
+
+    /// Each place once, in the order of the files.
+    pub fn places(&self) -> Vec<Place> {
+        let mut places: Vec<_> = self.steps().iter().map(|step| step.place.clone()).collect();
+        places.sort();
+        places.dedup();
+        places
+    }
+
+    pub(super) fn truncate(&mut self, length: usize) {
+        if let Some(steps) = &mut self.steps {
+            steps.truncate(length);
+        }
+    }
+}

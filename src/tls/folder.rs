@@ -1,0 +1,166 @@
+//! The certificate folder. Keys are paired with certificates by content, so names do not matter.
+
+use std::collections::BTreeMap;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::{CertifiedKey, SigningKey};
+use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
+
+use crate::files::{Place, Problem, Report, Sources, text};
+
+const LARGEST_FILE: u64 = 1 << 20;
+/// A file with one of these endings was meant for us, so it is reported if it cannot be used.
+const EXTENSIONS: [&str; 7] = ["pem", "crt", "cer", "der", "key", "pfx", "p12"];
+
+/// By host name, or `*.name`.
+#[derive(Clone, Default)]
+pub struct Certificates(BTreeMap<String, Arc<CertifiedKey>>);
+
+struct Chain {
+    place: Place,
+    certificates: Vec<CertificateDer<'static>>,
+    names: Vec<String>,
+    is_current: bool,
+    expires: i64,
+}
+
+#[derive(Default)]
+struct Found {
+    chains: Vec<Chain>,
+    keys: Vec<Arc<dyn SigningKey>>,
+}
+
+impl Certificates {
+    /// A missing folder is an empty one.
+    pub fn load(folder: &Path, sources: &mut Sources, report: &mut Report) -> Self {
+        let mut found = Found::default();
+        for path in files(folder, 1, sources, report) {
+            report.keep(found.read(&path, sources));
+        }
+        // Of two for one name, the later in this order wins.
+        found.chains.sort_by_key(|chain| (chain.is_current, chain.expires, chain.certificates.len()));
+        let mut by_name = BTreeMap::new();
+        for chain in found.chains {
+            let mut pairs =
+                found.keys.iter().map(|key| CertifiedKey::new(chain.certificates.clone(), Arc::clone(key)));
+            let Some(pair) = pairs.find(|pair| pair.keys_match().is_ok()).map(Arc::new) else {
+                report.warn(
+                    chain
+                        .place
+                        .problem("no key in the folder fits this certificate; add its key, or remove it"),
+                );
+                continue;
+            };
+            if !chain.is_current {
+                report.warn(
+                    chain.place.problem("this certificate has expired, or is not valid yet; replace it"),
+                );
+            }
+            by_name.extend(chain.names.into_iter().map(|name| (name, Arc::clone(&pair))));
+        }
+        Self(by_name)
+    }
+
+    /// Keeps what `earlier` had for the names that now have nothing.
+    pub fn or(mut self, earlier: &Self) -> Self {
+        for (name, pair) in &earlier.0 {
+            self.0.entry(name.clone()).or_insert_with(|| Arc::clone(pair));
+        }
+        self
+    }
+
+    pub fn find(&self, host: &str) -> Option<Arc<CertifiedKey>> {
+        let wildcard = || self.0.get(&format!("*.{}", host.split_once('.')?.1));
+        self.0.get(host).or_else(wildcard).cloned()
+    }
+
+    pub fn first(&self) -> Option<Arc<CertifiedKey>> {
+        self.0.values().next().cloned()
+    }
+}
+
+/// Looks `depth` folders down, as certbot and Kubernetes keep a folder for each certificate.
+fn files(folder: &Path, depth: usize, sources: &mut Sources, report: &mut Report) -> Vec<PathBuf> {
+    let paths = sources.list(folder).unwrap_or_else(|error| {
+        if error.kind() != ErrorKind::NotFound {
+            report.error(place(folder).problem(format!("the folder cannot be read: {error}")));
+        }
+        Vec::new()
+    });
+    let is_hidden =
+        |path: &PathBuf| path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+    let mut all = Vec::new();
+    for path in paths.into_iter().filter(|path| !is_hidden(path)) {
+        if !path.is_dir() {
+            all.push(path);
+        } else if depth > 0 {
+            all.extend(files(&path, depth - 1, sources, report));
+        }
+    }
+    all
+}
+
+fn place(path: &Path) -> Place {
+    Place::whole(&path.display().to_string())
+}
+
+impl Found {
+    fn read(&mut self, path: &Path, sources: &mut Sources) -> Result<(), Problem> {
+        let place = place(path);
+        let is_meant = path
+            .extension()
+            .is_some_and(|ending| EXTENSIONS.iter().any(|known| ending.eq_ignore_ascii_case(known)));
+        let bytes = match sources.read(path, LARGEST_FILE) {
+            Err(error) if is_meant => return Err(place.problem(format!("the file cannot be read: {error}"))),
+            read => read.unwrap_or_default(),
+        };
+        let pem = text::decode(bytes, &place.file, &mut Report::default()).unwrap_or_default();
+        if !pem.contains("-----BEGIN") {
+            let message = "this is not PEM text; convert it, as with `openssl pkcs12 -nodes` or `openssl x509 -inform der`";
+            return if is_meant { Err(place.problem(message)) } else { Ok(()) };
+        }
+        if pem.contains("ENCRYPTED") {
+            return Err(place.problem("the key has a password; remove it with `openssl pkey`"));
+        }
+        let damaged = |error: &dyn std::fmt::Display| {
+            place.problem(format!("the file is damaged ({error}); copy it again"))
+        };
+        for key in PrivateKeyDer::pem_slice_iter(pem.as_bytes()) {
+            let key = key.map_err(|_| damaged(&"a PEM section is cut short or is not Base-64"))?;
+            let key = rustls::crypto::aws_lc_rs::sign::any_supported_type(&key)
+                .map_err(|_| place.problem("this kind of key is not supported; use RSA of 2048 to 4096 bits, P-256, P-384 or Ed25519"))?;
+            self.keys.push(key);
+        }
+        let certificates = CertificateDer::pem_slice_iter(pem.as_bytes()).collect::<Result<Vec<_>, _>>();
+        let certificates =
+            certificates.map_err(|_| damaged(&"a PEM section is cut short or is not Base-64"))?;
+        let Some(first) = certificates.first() else { return Ok(()) };
+        let (_, leaf) = X509Certificate::from_der(first).map_err(|error| damaged(&error))?;
+        let (names, is_current, expires) =
+            (names(&leaf), leaf.validity().is_valid(), leaf.validity().not_after.timestamp());
+        // One without names is a CA's, such as mkcert leaves in the folder.
+        if !names.is_empty() {
+            self.chains.push(Chain { place, certificates, names, is_current, expires });
+        }
+        Ok(())
+    }
+}
+
+fn names(certificate: &X509Certificate<'_>) -> Vec<String> {
+    let Ok(Some(alternatives)) = certificate.subject_alternative_name() else {
+        let common = certificate.subject().iter_common_name().filter_map(|name| name.as_str().ok());
+        let is_host = |name: &&str| name.contains('.') && !name.contains(' ');
+        return common.filter(is_host).map(str::to_ascii_lowercase).collect();
+    };
+    let name = |name: &GeneralName<'_>| match name {
+        GeneralName::DNSName(name) => Some(name.to_ascii_lowercase()),
+        // Clients send no SNI for an address; this name sorts first, so it is the fallback.
+        GeneralName::IPAddress(_) => Some(String::new()),
+        _ => None,
+    };
+    alternatives.value.general_names.iter().filter_map(name).collect()
+}

@@ -1,0 +1,72 @@
+//! The request as a backend gets it.
+
+use http::header::{self, HeaderMap, HeaderValue};
+use http::{Method, Request, Uri};
+use hyper::body::Body as _;
+
+use super::{Backend, HostHeader, Server};
+use crate::wire::headers::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO};
+use crate::wire::{Body, Url, Visit};
+
+/// All that is needed to write the request, and to write it again for a retry.
+pub struct Outgoing<'a> {
+    pub visit: &'a Visit,
+    pub method: &'a Method,
+    /// The visitor's, or what a rule made of it.
+    pub url: &'a Url,
+    /// Already without hop-by-hop fields, and without what an untrusted peer may not claim.
+    pub headers: &'a HeaderMap,
+    /// The protocol that the visitor asked to switch to.
+    pub upgrade: Option<&'a HeaderValue>,
+    /// Replaces the visitor's `Accept-Encoding`.
+    pub accept_encoding: Option<HeaderValue>,
+}
+
+impl Outgoing<'_> {
+    pub(super) fn request(
+        &self,
+        backend: &Backend,
+        server: &Server,
+        body: Body,
+    ) -> http::Result<Request<Body>> {
+        let visit = self.visit;
+        let mut fields = HeaderMap::try_with_capacity(self.headers.len() + 6)?;
+        fields.insert(
+            header::HOST,
+            match backend.host_header {
+                HostHeader::Visitor => visit.host.clone(),
+                HostHeader::Backend => server.authority.clone(),
+            },
+        );
+        for (name, value) in self.headers.iter().filter(|(name, _)| *name != header::HOST) {
+            fields.try_append(name, value.clone())?;
+        }
+
+        let peer = visit.peer.address;
+        let chain = match &*headers::joined(self.headers, &X_FORWARDED_FOR) {
+            "" => peer.to_string(),
+            earlier => format!("{earlier}, {peer}"),
+        };
+        fields.try_insert(&X_FORWARDED_FOR, headers::value(chain))?;
+        fields.try_insert(&X_FORWARDED_PROTO, HeaderValue::from_static(visit.url.scheme.as_str()))?;
+        fields.try_insert(&X_FORWARDED_HOST, visit.forwarded_host.as_ref().unwrap_or(&visit.host).clone())?;
+
+        if let Some(codings) = &self.accept_encoding {
+            fields.try_insert(header::ACCEPT_ENCODING, codings.clone())?;
+        }
+        if let Some(protocol) = self.upgrade {
+            fields.try_insert(header::CONNECTION, HeaderValue::from_static("upgrade"))?;
+            fields.try_insert(header::UPGRADE, protocol.clone())?;
+        }
+        // Unless told, hyper sends a GET of unknown length with no body.
+        if body.size_hint().exact().is_none() && !fields.contains_key(header::CONTENT_LENGTH) {
+            fields.try_insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"))?;
+        }
+
+        let mut request = Request::new(body);
+        *request.method_mut() = self.method.clone();
+        *request.uri_mut() = Uri::try_from(self.url.path_and_query())?;
+        *request.headers_mut() = fields;
+        Ok(request)
+    }
+}

@@ -1,0 +1,99 @@
+//! Waiting for a backend's reply, head and body.
+
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
+use std::rc::Rc;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use bytes::Bytes;
+use hyper::body::{Body as HttpBody, Incoming, SizeHint};
+use tokio::time::{Sleep, sleep};
+
+use super::UpstreamError;
+use super::pool::Lease;
+use super::upload::Progress;
+use crate::log::{self, Causes};
+use crate::wire::{Body, BoxError, Polled};
+
+/// Times lack of progress, in either direction, rather than the whole exchange.
+pub struct Patience {
+    limit: Duration,
+    upload: Option<Rc<Progress>>,
+    /// Set only while we wait, so that time spent on a slow visitor is not held against the backend.
+    timer: Option<Pin<Box<Sleep>>>,
+}
+
+impl Patience {
+    pub fn new(limit: Duration, upload: Option<Rc<Progress>>) -> Self {
+        Self { limit, upload, timer: None }
+    }
+
+    pub async fn wait<T>(&mut self, future: impl Future<Output = T>) -> Result<T, UpstreamError> {
+        let mut future = pin!(future);
+        poll_fn(|cx| {
+            let polled = future.as_mut().poll(cx);
+            self.bound(polled, cx)
+        })
+        .await
+    }
+
+    fn bound<T>(&mut self, polled: Poll<T>, cx: &mut Context<'_>) -> Poll<Result<T, UpstreamError>> {
+        if let Poll::Ready(value) = polled {
+            self.timer = None;
+            return Poll::Ready(Ok(value));
+        }
+        let timer = self.timer.get_or_insert_with(|| Box::pin(sleep(self.limit)));
+        loop {
+            ready!(timer.as_mut().poll(cx));
+            match self.upload.as_ref().map(|upload| upload.latest.get() + self.limit) {
+                Some(later) if later > timer.deadline() => timer.as_mut().reset(later),
+                _ => return Poll::Ready(Err(UpstreamError::Timeout(self.limit))),
+            }
+        }
+    }
+}
+
+/// A reply's body. Its connection goes back to the pool once it has been read to the end.
+pub struct Reply {
+    body: Incoming,
+    lease: Option<Lease>,
+    patience: Patience,
+}
+
+impl Reply {
+    pub fn body(body: Incoming, lease: Lease, patience: Patience) -> Body {
+        if body.is_end_stream() {
+            lease.give_back();
+            return Body::empty();
+        }
+        Body::stream(Self { body, lease: Some(lease), patience })
+    }
+}
+
+impl HttpBody for Reply {
+    type Data = Bytes;
+    type Error = BoxError;
+
+    fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+        let polled = Pin::new(&mut self.body).poll_frame(cx);
+        let frame = ready!(self.patience.bound(polled, cx))
+            .and_then(|frame| frame.transpose().map_err(UpstreamError::Exchange));
+        match &frame {
+            Err(error) => log::warn(format_args!("a backend's reply was cut short: {}", Causes(error))),
+            Ok(frame) if frame.is_none() || self.body.is_end_stream() => {
+                self.lease.take().into_iter().for_each(Lease::give_back);
+            }
+            Ok(_) => {}
+        }
+        Poll::Ready(frame.map_err(BoxError::from).transpose())
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}

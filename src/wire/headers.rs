@@ -1,0 +1,147 @@
+//! Reading and writing header fields.
+
+use std::borrow::Cow;
+
+use bytes::Bytes;
+use http::header::{self, AsHeaderName, HeaderMap, HeaderName, HeaderValue};
+
+pub static CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
+pub static X_API_KEY: HeaderName = HeaderName::from_static("x-api-key");
+pub static X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+pub static X_FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+pub static X_FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
+
+/// Makes a header value of any text. Control characters become spaces, so it stays one line.
+pub fn value(text: String) -> HeaderValue {
+    let mut bytes = text.into_bytes();
+    for byte in bytes.iter_mut().filter(|byte| byte.is_ascii_control()) {
+        *byte = b' ';
+    }
+    HeaderValue::from_maybe_shared(Bytes::from(bytes)).unwrap_or(HeaderValue::from_static(""))
+}
+
+/// The first value of a field, if it is text.
+pub fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
+    std::str::from_utf8(headers.get(name)?.as_bytes()).ok()
+}
+
+/// All lines of a field as one value; empty if it is absent.
+pub fn joined(headers: &HeaderMap, name: impl AsHeaderName) -> Cow<'_, str> {
+    let lines = headers.get_all(name).into_iter();
+    lines
+        .map(|line| String::from_utf8_lossy(line.as_bytes()))
+        .reduce(|all, line| Cow::Owned(format!("{all}, {line}")))
+        .unwrap_or_default()
+}
+
+/// The items of a comma-separated field, over all its lines. Quoted commas do not separate.
+pub fn list(headers: &HeaderMap, name: impl AsHeaderName) -> impl Iterator<Item = &str> {
+    let lines = headers.get_all(name).into_iter();
+    lines.flat_map(|line| split_unquoted(text_start(line.as_bytes()), ','))
+}
+
+pub fn has_token(headers: &HeaderMap, name: impl AsHeaderName, token: &str) -> bool {
+    list(headers, name).any(|item| item.eq_ignore_ascii_case(token))
+}
+
+/// Splits at each `separator` outside double quotes, and drops empty pieces.
+pub fn split_unquoted(text: &str, separator: char) -> impl Iterator<Item = &str> {
+    let (mut quoted, mut escaped) = (false, false);
+    let separates = move |character: char| {
+        quoted ^= character == '"' && !escaped;
+        escaped = quoted && character == '\\' && !escaped;
+        character == separator && !quoted
+    };
+    let pieces = text.split(separates).map(str::trim);
+    pieces.filter(|piece| !piece.is_empty())
+}
+
+/// The request's cookies, by name. A value that is not text must not hide the cookies after it.
+pub fn cookies(headers: &HeaderMap) -> impl Iterator<Item = (&str, &[u8])> {
+    let lines = headers.get_all(header::COOKIE).into_iter();
+    lines
+        .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'))
+        .filter(|pair| !pair.trim_ascii().is_empty())
+        .map(cookie_pair)
+}
+
+/// The names of the cookies that a reply sets.
+pub fn cookies_set(headers: &HeaderMap) -> impl Iterator<Item = &str> {
+    let lines = headers.get_all(header::SET_COOKIE).into_iter();
+    lines.map(|line| cookie_pair(line.as_bytes()).0)
+}
+
+fn cookie_pair(pair: &[u8]) -> (&str, &[u8]) {
+    let mut halves = pair.splitn(2, |byte| *byte == b'=').map(<[u8]>::trim_ascii);
+    let name = text_start(halves.next().unwrap_or_default());
+    (name, halves.next().unwrap_or_default())
+}
+
+fn text_start(bytes: &[u8]) -> &str {
+    bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid())
+}
+
+/// `Content-Type` without its parameters, in the sender's letter case.
+pub fn media_type(headers: &HeaderMap) -> &str {
+    let value = text(headers, header::CONTENT_TYPE).unwrap_or_default();
+    value.split(';').next().unwrap_or_default().trim()
+}
+
+pub fn is_event_stream(headers: &HeaderMap) -> bool {
+    media_type(headers).eq_ignore_ascii_case("text/event-stream")
+}
+
+pub fn content_length(headers: &HeaderMap) -> Option<u64> {
+    text(headers, header::CONTENT_LENGTH)?.parse().ok()
+}
+
+/// Removes the fields that describe one connection, and those that `Connection` names.
+pub fn remove_hop_by_hop(headers: &mut HeaderMap) {
+    let named = list(headers, header::CONNECTION)
+        .filter(|name| !name.eq_ignore_ascii_case("keep-alive"))
+        .filter_map(|name| HeaderName::try_from(name).ok());
+    for name in named.collect::<Vec<_>>() {
+        headers.remove(name);
+    }
+    remove_where(headers, |name| {
+        matches!(
+            name,
+            "connection"
+                | "keep-alive"
+                | "proxy-authenticate"
+                | "proxy-authentication-info"
+                | "proxy-authorization"
+                | "proxy-connection"
+                | "te"
+                | "transfer-encoding"
+                | "upgrade"
+        )
+    });
+}
+
+pub fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
+    let names = headers.keys().filter(|name| unwanted(name.as_str()));
+    for name in names.cloned().collect::<Vec<_>>() {
+        headers.remove(name);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_binary_cookie_does_not_hide_the_next() {
+        let mut headers = HeaderMap::new();
+        let line = HeaderValue::from_bytes(b"a=\xff; session=1").unwrap();
+        headers.insert(header::COOKIE, line);
+        let names: Vec<_> = cookies(&headers).map(|(name, _)| name).collect();
+        assert_eq!(names, ["a", "session"]);
+    }
+
+    #[test]
+    fn quoted_separators_do_not_split() {
+        let pieces: Vec<_> = split_unquoted(r#"a="x,\",y", ,b"#, ',').collect();
+        assert_eq!(pieces, [r#"a="x,\",y""#, "b"]);
+    }
+}

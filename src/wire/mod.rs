@@ -1,0 +1,18 @@
+//! The HTTP vocabulary that all stages share.
+
+mod body;
+mod cache_control;
+mod coding;
+pub mod headers;
+pub mod percent;
+mod secret;
+pub mod spelling;
+mod url;
+mod visit;
+
+pub use body::{Body, BoxError, Polled};
+pub use cache_control::CacheControl;
+pub use coding::{Accepted, Coding};
+pub use secret::Secret;
+pub use url::{Scheme, Url, is_under, parse_authority};
+pub use visit::{Peer, Visit};

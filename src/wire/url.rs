@@ -1,0 +1,208 @@
+//! Absolute addresses, kept as they were spelled.
+//!
+//! The `url` crate resolves dot segments and re-escapes; a proxy must pass on the bytes it got.
+
+use std::fmt;
+use std::net::Ipv6Addr;
+
+use super::percent;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Scheme {
+    Http,
+    Https,
+}
+
+impl Scheme {
+    /// WebSocket schemes name the same transports.
+    pub fn parse(name: &str) -> Option<Self> {
+        let is = |known: &str| name.eq_ignore_ascii_case(known);
+        if is("http") || is("ws") {
+            Some(Self::Http)
+        } else {
+            (is("https") || is("wss")).then_some(Self::Https)
+        }
+    }
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Http => "http",
+            Self::Https => "https",
+        }
+    }
+
+    pub fn default_port(self) -> u16 {
+        match self {
+            Self::Http => 80,
+            Self::Https => 443,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Url {
+    pub scheme: Scheme,
+    /// In lower case, without a final dot.
+    pub host: String,
+    /// Only if the address named one.
+    pub port: Option<u16>,
+    /// Starts with a slash.
+    pub path: String,
+    pub query: Option<String>,
+    pub fragment: Option<String>,
+}
+
+impl Url {
+    /// Parses an absolute address, escaping what cannot stand in one.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (scheme, rest) = text.split_once("://")?;
+        let (authority, rest) = rest.split_at(rest.find(['/', '?', '#']).unwrap_or(rest.len()));
+        let (host, port) = parse_authority(authority)?;
+        Some(Self::on(Scheme::parse(scheme)?, host, port, rest))
+    }
+
+    /// The address with this one's origin, and the path, query and fragment of `reference`.
+    /// It stays on this origin whatever `reference` holds.
+    pub fn with_reference(&self, reference: &str) -> Self {
+        Self::on(self.scheme, self.host.clone(), self.port, reference)
+    }
+
+    fn on(scheme: Scheme, host: String, port: Option<u16>, reference: &str) -> Self {
+        let reference = percent::escape_illegal(reference);
+        let (rest, fragment) = split_off(&reference, '#');
+        let (path, query) = split_off(rest, '?');
+        Self {
+            scheme,
+            host,
+            port,
+            path: ["/", path.strip_prefix('/').unwrap_or(path)].concat(),
+            query,
+            fragment,
+        }
+    }
+
+    pub fn port_or_default(&self) -> u16 {
+        self.port.unwrap_or(self.scheme.default_port())
+    }
+
+    pub fn has_same_origin(&self, other: &Self) -> bool {
+        self.scheme == other.scheme
+            && self.host == other.host
+            && self.port_or_default() == other.port_or_default()
+    }
+
+    /// The host, with the port unless it is the scheme's own.
+    pub fn authority(&self) -> String {
+        match self.port.filter(|port| *port != self.scheme.default_port()) {
+            Some(port) => format!("{}:{port}", self.host),
+            None => self.host.clone(),
+        }
+    }
+
+    pub fn origin(&self) -> String {
+        [self.scheme.as_str(), "://", &self.authority()].concat()
+    }
+
+    pub fn path_and_query(&self) -> String {
+        match &self.query {
+            Some(query) => [&self.path, "?", query].concat(),
+            None => self.path.clone(),
+        }
+    }
+
+    /// The query's `name=value` pieces, still escaped.
+    pub fn parameters(&self) -> impl Iterator<Item = &str> + Clone {
+        let query = self.query.as_deref().unwrap_or_default();
+        query.split('&').filter(|parameter| !parameter.is_empty())
+    }
+
+    /// The query's names and values, still escaped.
+    pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.parameters().map(|parameter| parameter.split_once('=').unwrap_or((parameter, "")))
+    }
+}
+
+impl fmt::Display for Url {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.origin())?;
+        f.write_str(&self.path)?;
+        if let Some(query) = &self.query {
+            write!(f, "?{query}")?;
+        }
+        if let Some(fragment) = &self.fragment {
+            write!(f, "#{fragment}")?;
+        }
+        Ok(())
+    }
+}
+
+/// Splits `host[:port]`. The host comes back in lower case and without a final dot, and holds
+/// nothing that would need escaping in a page, a header or a log line.
+pub fn parse_authority(authority: &str) -> Option<(String, Option<u16>)> {
+    let (host, port) = match authority.rsplit_once(':') {
+        Some((host, "")) => (host, None),
+        Some((host, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => {
+            (host, Some(port.parse().ok()?))
+        }
+        _ => (authority, None),
+    };
+    let host = host.strip_suffix('.').unwrap_or(host);
+    let valid = match host.strip_prefix('[').and_then(|v6| v6.strip_suffix(']')) {
+        Some(address) => address.parse::<Ipv6Addr>().is_ok(),
+        None => host.len() <= 253 && host.split('.').all(is_label),
+    };
+    valid.then(|| (host.to_ascii_lowercase(), port))
+}
+
+/// Whether `path` is `prefix` or lies below it, ignoring case. `prefix` has no final slash.
+pub fn is_under(path: &str, prefix: &str) -> bool {
+    path.split_at_checked(prefix.len()).is_some_and(|(start, rest)| {
+        start.eq_ignore_ascii_case(prefix) && (rest.is_empty() || rest.starts_with('/'))
+    })
+}
+
+fn is_label(label: &str) -> bool {
+    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_';
+    !label.is_empty() && label.bytes().all(allowed)
+}
+
+fn split_off(text: &str, delimiter: char) -> (&str, Option<String>) {
+    match text.split_once(delimiter) {
+        Some((before, after)) => (before, Some(after.to_owned())),
+        None => (text, None),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn keeps_the_spelling_of_path_and_query() {
+        let url = Url::parse("HTTP://Shop.Test.:80/a/../%2f//b?#x").unwrap();
+        assert_eq!(url.to_string(), "http://shop.test/a/../%2f//b?#x");
+    }
+
+    #[test]
+    fn refuses_what_is_not_a_host() {
+        for authority in ["", "a b", "a@b", "a:b", "a:99999", "a..b", "[x]", "a/b", "a\"b"] {
+            assert_eq!(parse_authority(authority), None, "{authority}");
+        }
+        assert_eq!(parse_authority("[::1]:8"), Some(("[::1]".into(), Some(8))));
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn a_reference_stays_on_its_origin_and_fits_a_header(reference in "[/\\\\@.:a?#%\r\n é]{0,12}") {
+            let base = Url::parse("https://shop.test").unwrap();
+            let url = base.with_reference(&reference);
+            prop_assert!(url.to_string().bytes().all(|byte| byte.is_ascii_graphic()));
+            prop_assert!(url.has_same_origin(&base));
+            prop_assert_eq!(Url::parse(&url.to_string()), Some(url));
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! Who is asking for what.
+
+use std::net::IpAddr;
+
+use http::{HeaderValue, Method};
+
+use super::{Scheme, Url, parse_authority};
+
+/// The other end of a connection, and how it reached us.
+#[derive(Clone, Copy, Debug)]
+pub struct Peer {
+    pub address: IpAddr,
+    pub scheme: Scheme,
+    pub listener_port: u16,
+}
+
+/// A request, once its one host, scheme and client address have been settled.
+#[derive(Clone, Debug)]
+pub struct Visit {
+    pub method: Method,
+    pub url: Url,
+    /// `Host` as the visitor spelled it, and as the backend gets it.
+    pub host: HeaderValue,
+    /// A trusted proxy's `X-Forwarded-Host`.
+    pub forwarded_host: Option<HeaderValue>,
+    pub client: IpAddr,
+    pub peer: Peer,
+    /// The request comes from the CMS's editing or preview mode.
+    pub editing: bool,
+}
+
+impl Visit {
+    pub fn only_reads(&self) -> bool {
+        self.method == Method::GET || self.method == Method::HEAD
+    }
+
+    /// `url` as the visitor must write it, which differs when a trusted proxy changed the host.
+    pub fn as_reached(&self, mut url: Url) -> Url {
+        let public = self.forwarded_host.as_ref().and_then(|v| v.to_str().ok());
+        if let Some((host, port)) = public.and_then(parse_authority)
+            && url.host == self.url.host
+        {
+            url.host = host;
+            url.port = port.filter(|_| url.scheme == self.url.scheme);
+        }
+        url
+    }
+
+    /// A plain GET from nowhere in particular, for checks that run without traffic.
+    pub fn offline(url: Url, listener_port: u16) -> Self {
+        let address = IpAddr::from([127, 0, 0, 1]);
+        Self {
+            method: Method::GET,
+            host: super::headers::value(url.authority()),
+            forwarded_host: None,
+            client: address,
+            peer: Peer { address, scheme: url.scheme, listener_port },
+            url,
+            editing: false,
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! Behaviour of the `foregate` binary, over real sockets.
+
+mod rules;
+mod support;

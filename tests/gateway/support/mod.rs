@@ -1,0 +1,24 @@
+//! A gateway process, mock backends and a raw HTTP/1.1 client.
+
+mod backend;
+mod message;
+mod process;
+mod wire;
+
+use std::time::Duration;
+
+pub use backend::{Backend, ManualBackend};
+pub use message::{Message, get, html, reply, request};
+pub use process::{Folder, Gateway};
+pub use wire::Wire;
+
+/// The longest that a test waits for anything. A passing test never waits this out.
+pub const PATIENCE: Duration = Duration::from_secs(20);
+
+/// A config with one site, `shop.test` and `www.shop.test`, to which `settings` are added.
+pub fn shop(backend: &str, settings: &str) -> String {
+    format!(
+        "[backend.web]\nservers = ['{backend}']\n\n\
+         [[site]]\nname = 'shop'\nhosts = ['shop.test', 'www.shop.test']\nbackend = 'web'\n{settings}\n"
+    )
+}

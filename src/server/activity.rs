@@ -101,7 +101,7 @@ pub struct Turn {
 impl Turn {
     pub fn follow(mut self, body: Body) -> Followed {
         self.set_owed(false);
-        Followed { body, turn: self }
+        Followed { body, turn: self, failure: None }
     }
 
     fn set_owed(&mut self, owed: bool) {
@@ -127,6 +127,8 @@ impl Drop for Turn {
 pub struct Followed {
     body: Body,
     turn: Turn,
+    /// Held back for one poll: on a failure hyper drops what it has not written, even the head.
+    failure: Option<BoxError>,
 }
 
 impl HttpBody for Followed {
@@ -134,13 +136,19 @@ impl HttpBody for Followed {
     type Error = BoxError;
 
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+        if let Some(failure) = self.failure.take() {
+            return Poll::Ready(Some(Err(failure)));
+        }
         let polled = self.body.poll(cx);
         self.turn.set_owed(polled.is_pending());
-        polled
+        let Poll::Ready(Some(Err(failure))) = polled else { return polled };
+        self.failure = Some(failure);
+        cx.waker().wake_by_ref();
+        Poll::Pending
     }
 
     fn is_end_stream(&self) -> bool {
-        self.body.is_end_stream()
+        self.failure.is_none() && self.body.is_end_stream()
     }
 
     fn size_hint(&self) -> SizeHint {

@@ -30,7 +30,7 @@ pub fn admit(snapshot: &Snapshot, mut head: Parts, peer: Peer) -> Result<Admitte
     let (mut client, mut forwarded_host) = (peer.address, None);
     let is_trusted = snapshot.trusted_proxies.contains(peer.address);
     if is_trusted {
-        translate_forwarded(&mut fields);
+        translate_forwarded(&mut fields, &snapshot.trusted_proxies);
         client = client_address(&fields, &snapshot.trusted_proxies).unwrap_or(client);
         url.scheme =
             headers::list(&fields, &X_FORWARDED_PROTO).next().and_then(Scheme::parse).unwrap_or(url.scheme);
@@ -40,7 +40,7 @@ pub fn admit(snapshot: &Snapshot, mut head: Parts, peer: Peer) -> Result<Admitte
     }
     headers::remove_hop_by_hop(&mut fields);
     // hyper answers `Expect` itself, when the body is first read.
-    headers::remove_where(&mut fields, |name| name == "expect" || (!is_trusted && is_proxy_claim(name)));
+    headers::remove_where(&mut fields, |name| name == "expect" || is_false_claim(name, is_trusted));
     join_cookies(&mut fields);
 
     let editing = editing::is_editing(&url, &fields);
@@ -101,54 +101,70 @@ fn websocket(head: &mut Parts) -> Option<(HeaderValue, OnUpgrade)> {
     is_asked.then(|| protocol.clone()).zip(head.extensions.remove())
 }
 
-/// Backends believe these. Some read an underscore as a dash.
-fn is_proxy_claim(name: &str) -> bool {
-    const CLAIMS: [&str; 4] = ["x-real-ip", "x-original-url", "x-rewrite-url", "x-middleware-subrequest"];
+/// Backends believe these, and some read an underscore as a dash. A trusted proxy vouches only
+/// for those that proxies write: the rest it passes on from the visitor.
+fn is_false_claim(name: &str, is_trusted: bool) -> bool {
+    const OVERRIDES: [&str; 3] = ["x-original-url", "x-rewrite-url", "x-middleware-subrequest"];
     if !name.starts_with('x') {
         return name == "forwarded";
     }
-    let name = name.replace('_', "-");
-    name.starts_with("x-forwarded-") || CLAIMS.contains(&name.as_str())
+    let dashed = name.replace('_', "-");
+    if dashed.starts_with("x-forwarded-") || dashed == "x-real-ip" {
+        return !is_trusted || dashed != name;
+    }
+    OVERRIDES.contains(&dashed.as_str())
 }
 
 /// Rewrites `Forwarded` as `X-Forwarded-*`. A proxy that writes those passes on whatever
 /// `Forwarded` the visitor made up, so then it is only dropped.
-fn translate_forwarded(fields: &mut HeaderMap) {
-    let elements = headers::joined(fields, header::FORWARDED).into_owned();
+fn translate_forwarded(fields: &mut HeaderMap, trusted: &Networks) {
+    let line = headers::joined(fields, header::FORWARDED).into_owned();
     if fields.remove(header::FORWARDED).is_none() || fields.contains_key(&X_FORWARDED_FOR) {
         return;
     }
-    for (parameter, field) in
+    // A quote that the visitor left open would swallow the element that the proxy added.
+    let is_readable = line.matches('"').count().is_multiple_of(2) && !line.contains('\\');
+    let line = if is_readable { &line } else { "for=unknown" };
+    let elements: Vec<_> = headers::split_unquoted(line, ',').collect();
+    // The elements before the one that names the visitor are the visitor's own word.
+    let names_visitor =
+        |element: &&str| parameter(element, "for").is_some_and(|hop| !trusted.contains(hop_address(hop)));
+    let vouched = &elements[elements.iter().rposition(names_visitor).unwrap_or(0)..];
+    for (name, field) in
         [("for", &X_FORWARDED_FOR), ("proto", &X_FORWARDED_PROTO), ("host", &X_FORWARDED_HOST)]
     {
-        let pairs =
-            headers::split_unquoted(&elements, ',').flat_map(|element| headers::split_unquoted(element, ';'));
-        let values = pairs
-            .filter_map(|pair| pair.split_once('='))
-            .filter(|(name, _)| name.eq_ignore_ascii_case(parameter));
-        let values: Vec<_> = values.map(|(_, value)| value.trim_matches('"')).collect();
+        let values: Vec<_> = vouched.iter().filter_map(|element| parameter(element, name)).collect();
         if !values.is_empty() && !fields.contains_key(field) {
             fields.insert(field, headers::value(values.join(", ")));
         }
     }
 }
 
+fn parameter<'a>(element: &'a str, name: &str) -> Option<&'a str> {
+    let mut pairs = headers::split_unquoted(element, ';').filter_map(|pair| pair.split_once('='));
+    pairs.find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value.trim_matches('"'))
+}
+
 /// The last address that is not a trusted proxy's: all before it are the visitor's own word.
 fn client_address(fields: &HeaderMap, trusted: &Networks) -> Option<IpAddr> {
     let mut client = None;
     for hop in headers::joined(fields, &X_FORWARDED_FOR).rsplit_terminator(',').map(str::trim) {
-        let address = hop
-            .parse()
-            .map(|with_port: SocketAddr| with_port.ip())
-            .or_else(|_| hop.trim_matches(['[', ']']).parse());
-        // An unreadable hop is nobody, and must not inherit the proxy's access.
-        let address = address.map_or(IpAddr::from([0; 4]), |address| address.to_canonical());
+        let address = hop_address(hop);
         client = Some(address);
         if !trusted.contains(address) {
             break;
         }
     }
     client
+}
+
+/// An unreadable hop is nobody, and must not inherit the proxy's access.
+fn hop_address(hop: &str) -> IpAddr {
+    let address = hop
+        .parse()
+        .map(|with_port: SocketAddr| with_port.ip())
+        .or_else(|_| hop.trim_matches(['[', ']']).parse());
+    address.map_or(IpAddr::from([0; 4]), |address| address.to_canonical())
 }
 
 /// HTTP/2 sends each cookie as a field of its own, and HTTP/1.1 backends read only the first.

@@ -1,6 +1,5 @@
 //! One line for each request.
 
-use std::fmt::Write;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Instant;
@@ -16,7 +15,7 @@ use crate::wire::{Body, BoxError, Peer, Polled, Visit, headers, percent};
 /// nginx's status for a request that got no reply.
 const UNANSWERED: u16 = 499;
 
-/// A query parameter whose name holds one of these has its value hidden.
+/// A parameter whose name holds one of these has its value hidden.
 const SECRET_WORDS: [&str; 10] =
     ["secret", "token", "key", "pass", "pwd", "auth", "sig", "session", "contextid", "code"];
 
@@ -31,10 +30,11 @@ impl AccessLog {
     pub fn begin(&self, request: &Parts, peer: Peer) -> Record {
         let authority = request.uri.authority().map(|authority| authority.host());
         let host = headers::text(&request.headers, header::HOST).or(authority);
-        let mut target = format!("{}{}", host.unwrap_or_default(), request.uri.path());
+        let mut target = host.unwrap_or_default().to_owned();
+        push_without_secrets(&mut target, request.uri.path(), '/');
         if let Some(query) = request.uri.query() {
-            let parameters: Vec<_> = query.split('&').map(without_secret).collect();
-            let _ = write!(target, "?{}", parameters.join("&"));
+            target.push('?');
+            push_without_secrets(&mut target, query, '&');
         }
         Record {
             sink: self.0.clone(),
@@ -53,15 +53,20 @@ impl AccessLog {
     }
 }
 
-fn without_secret(parameter: &str) -> String {
-    let Some((name, _)) = parameter.split_once('=') else {
-        return parameter.to_owned();
-    };
-    let plain = percent::decode(name).to_ascii_lowercase();
-    if SECRET_WORDS.iter().any(|word| plain.contains(word)) {
-        return format!("{name}=***");
+fn push_without_secrets(target: &mut String, text: &str, separator: char) {
+    for (at, piece) in text.split(separator).enumerate() {
+        target.extend((at > 0).then_some(separator));
+        match piece.split_once('=') {
+            Some((name, _)) if has_secret(piece) => target.extend([name, "=***"]),
+            _ => target.push_str(piece),
+        }
     }
-    parameter.to_owned()
+}
+
+/// Also finds one further in, as in `a=1;token=x` or `back=%2F%3Ftoken%3Dx`.
+fn has_secret(parameter: &str) -> bool {
+    let plain = percent::decode(parameter).to_ascii_lowercase();
+    plain.rsplit_once('=').is_some_and(|(names, _)| SECRET_WORDS.iter().any(|word| names.contains(word)))
 }
 
 /// Writes its line when dropped, so that a request is logged however it ends.
@@ -96,7 +101,10 @@ impl Record {
     }
 
     fn count(&mut self, data: &Bytes) {
-        self.sent += data.len();
+        // hyper leaves out the body of a reply to HEAD.
+        if self.method != http::Method::HEAD {
+            self.sent += data.len();
+        }
     }
 }
 

@@ -43,7 +43,7 @@ impl Certificates {
         }
         // Of two for one name, the later in this order wins.
         found.chains.sort_by_key(|chain| (chain.is_current, chain.expires, chain.certificates.len()));
-        let mut by_name = BTreeMap::new();
+        let (mut current, mut expired) = (Self::default(), Self::default());
         for chain in found.chains {
             let mut pairs =
                 found.keys.iter().map(|key| CertifiedKey::new(chain.certificates.clone(), Arc::clone(key)));
@@ -60,9 +60,15 @@ impl Certificates {
                     chain.place.problem("this certificate has expired, or is not valid yet; replace it"),
                 );
             }
+            let Self(by_name) = if chain.is_current { &mut current } else { &mut expired };
             by_name.extend(chain.names.into_iter().map(|name| (name, Arc::clone(&pair))));
         }
-        Self(by_name)
+        // An expired certificate serves only where no other would, not even a wildcard.
+        for (name, pair) in expired.0 {
+            let pair = current.find(&name).unwrap_or(pair);
+            current.0.insert(name, pair);
+        }
+        current
     }
 
     /// Keeps what `earlier` had for the names that now have nothing.
@@ -136,8 +142,12 @@ impl Found {
             self.keys.push(key);
         }
         let certificates = CertificateDer::pem_slice_iter(pem.as_bytes()).collect::<Result<Vec<_>, _>>();
-        let certificates =
+        let mut certificates =
             certificates.map_err(|_| damaged(&"a PEM section is cut short or is not Base-64"))?;
+        // Some exports start at the root, and TLS starts at the leaf.
+        if let Some(leaf) = certificates.iter().position(is_leaf) {
+            certificates[..=leaf].reverse();
+        }
         let Some(first) = certificates.first() else { return Ok(()) };
         let (_, leaf) = X509Certificate::from_der(first).map_err(|error| damaged(&error))?;
         let (names, is_current, expires) =
@@ -148,6 +158,11 @@ impl Found {
         }
         Ok(())
     }
+}
+
+fn is_leaf(certificate: &CertificateDer<'_>) -> bool {
+    X509Certificate::from_der(certificate)
+        .is_ok_and(|(_, parsed)| !parsed.is_ca() && !names(&parsed).is_empty())
 }
 
 fn names(certificate: &X509Certificate<'_>) -> Vec<String> {

@@ -2,14 +2,18 @@
 
 mod backend;
 mod message;
+mod ports;
 mod process;
+mod tls;
 mod wire;
 
 use std::time::Duration;
 
 pub use backend::{Backend, ManualBackend};
 pub use message::{Message, get, html, reply, request};
+pub use ports::ClosedPort;
 pub use process::{Folder, Gateway};
+pub use tls::{Authority, Http2};
 pub use wire::Wire;
 
 /// The longest that a test waits for anything. A passing test never waits this out.

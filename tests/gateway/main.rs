@@ -1,10 +1,14 @@
 //! Behaviour of the `foregate` binary, over real sockets.
 
 mod one_hop;
+mod admin;
 mod backends;
+mod config;
 mod forwarding;
 mod limits;
+mod operation;
 mod proxy;
+mod reload;
 mod routing;
 mod rules;
 mod streams;

@@ -43,21 +43,30 @@ const PRIVATE: [&str; 22] = [
 
 const SELECTS: [&str; 5] = [SITE, "*#lang", "*#sc_mode", "NEXT_LOCALE", "sc_test_combination"];
 
-const HARMLESS: [&str; 35] = [
+/// These win over [`PRIVATE`], so no pattern may fit an application's own, such as `_gateway_session`.
+const HARMLESS: [&str; 43] = [
     "sxa_site",
     "privacy-notification",
     "SC_TRACKING_CONSENT",
     "sc_bot",
     "_ga",
     "_ga_*",
-    "_gat*",
+    "_gat",
+    "_gat_*",
     "_gac_*",
     "_gid",
     "_gcl_*",
     "__utm*",
     "_fbp",
     "_fbc",
-    "_hj*",
+    "_hjid",
+    "_hjSession*",
+    "_hjFirstSeen",
+    "_hjAbsoluteSessionInProgress",
+    "_hjIncludedIn*",
+    "_hjTLDTest",
+    "_hjCookieTest",
+    "_hjHasCachedUserAttributes",
     "_clck",
     "_clsk",
     "_uetsid",

@@ -110,6 +110,10 @@ impl Policy {
         if headers::has_token(fields, header::VARY, "*") {
             return Err("varies on anything");
         }
+        // That field is completed after the look-up, so no variant could be told from another.
+        if headers::has_token(fields, header::VARY, headers::X_FORWARDED_FOR.as_str()) {
+            return Err("varies on the visitor's address");
+        }
         if ticket.needs_public && !control.public {
             return Err("the request has an unknown cookie");
         }

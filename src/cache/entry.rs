@@ -23,7 +23,7 @@ pub struct Entry {
     pub(super) body: Bytes,
     pub coding: Coding,
     /// The request's value for each field that `Vary` names.
-    varies: Vec<(HeaderName, Option<String>)>,
+    varies: Vec<(HeaderName, Option<Vec<u8>>)>,
     public: bool,
     received: Instant,
     age_when_received: Duration,
@@ -101,7 +101,7 @@ impl Entry {
     pub(super) fn weight(&self) -> usize {
         let fields =
             self.headers.iter().map(|(name, value)| name.as_str().len() + value.len() + OVERHEAD_PER_FIELD);
-        let varies = self.varies.iter().map(|(_, value)| value.as_ref().map_or(0, String::len));
+        let varies = self.varies.iter().map(|(_, value)| value.as_ref().map_or(0, Vec::len));
         OVERHEAD + self.body.len() + self.label.weight() + fields.chain(varies).sum::<usize>()
     }
 
@@ -155,6 +155,9 @@ fn stored_fields(fields: &HeaderMap) -> HeaderMap {
         .collect()
 }
 
-fn selecting_value(request: &HeaderMap, name: &HeaderName) -> Option<String> {
-    request.contains_key(name).then(|| headers::joined(request, name).into_owned())
+/// As bytes: read as text, two values that are not UTF-8 could look the same.
+fn selecting_value(request: &HeaderMap, name: &HeaderName) -> Option<Vec<u8>> {
+    let mut lines = request.get_all(name).iter().map(HeaderValue::as_bytes);
+    let first = lines.next()?.to_vec();
+    Some(lines.fold(first, |all, line| [&all[..], b", ", line].concat()))
 }

@@ -64,7 +64,7 @@ impl Address {
 /// What purges know an entry by.
 pub struct Label {
     site: Arc<str>,
-    /// Before and after rules.
+    /// As the visitor wrote it, as a trusted proxy passed it on, and after rules.
     addresses: Vec<Address>,
     tags: Vec<Box<str>>,
     /// No purge up to this number covers the entry.
@@ -73,7 +73,9 @@ pub struct Label {
 
 impl Label {
     pub fn new(born: u64, subject: &Subject<'_>, reply: &HeaderMap) -> Self {
-        let mut addresses = vec![Address::of(&subject.visit.url), Address::of(subject.url)];
+        let Subject { visit, url, .. } = *subject;
+        let mut addresses =
+            Vec::from([&visit.as_reached(visit.url.clone()), &visit.url, url].map(Address::of));
         addresses.dedup();
         let tags =
             TAG_FIELDS.iter().flat_map(|name| headers::list(reply, *name)).flat_map(str::split_whitespace);

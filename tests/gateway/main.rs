@@ -10,6 +10,8 @@ mod operation;
 mod proxy;
 mod reload;
 mod routing;
+mod compression;
+mod pages;
 mod rules;
 mod streams;
 mod support;

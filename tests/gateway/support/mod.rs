@@ -1,6 +1,7 @@
 //! A gateway process, mock backends and a raw HTTP/1.1 client.
 
 mod backend;
+mod coding;
 mod message;
 mod ports;
 mod process;
@@ -10,6 +11,7 @@ mod wire;
 use std::time::Duration;
 
 pub use backend::{Backend, ManualBackend};
+pub use coding::{CODINGS, encode};
 pub use message::{Message, get, html, reply, request};
 pub use ports::ClosedPort;
 pub use process::{Folder, Gateway};

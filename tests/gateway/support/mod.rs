@@ -1,6 +1,7 @@
 //! A gateway process, mock backends and a raw HTTP/1.1 client.
 
 mod backend;
+mod caching;
 mod coding;
 mod message;
 mod ports;
@@ -11,6 +12,7 @@ mod wire;
 use std::time::Duration;
 
 pub use backend::{Backend, ManualBackend};
+pub use caching::{HIT, STORED, eventually, not_stored};
 pub use coding::{CODINGS, encode};
 pub use message::{Message, get, html, reply, request};
 pub use ports::ClosedPort;

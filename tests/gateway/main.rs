@@ -12,6 +12,7 @@ mod reload;
 mod routing;
 mod cache;
 mod compression;
+mod demo;
 mod pages;
 mod privacy;
 mod purge;

@@ -3,6 +3,7 @@
 mod backend;
 mod caching;
 mod coding;
+mod demo;
 mod message;
 mod ports;
 mod process;

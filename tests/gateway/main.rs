@@ -10,6 +10,7 @@ mod operation;
 mod proxy;
 mod reload;
 mod routing;
+mod browser;
 mod cache;
 mod compression;
 mod demo;

@@ -1,11 +1,13 @@
 //! A gateway process, mock backends and a raw HTTP/1.1 client.
 
 mod backend;
+mod browser;
 mod caching;
 mod coding;
 mod demo;
 mod message;
 mod ports;
+mod nginx;
 mod process;
 mod tls;
 mod wire;
@@ -13,10 +15,12 @@ mod wire;
 use std::time::Duration;
 
 pub use backend::{Backend, ManualBackend};
+pub use browser::Browser;
 pub use caching::{HIT, STORED, eventually, not_stored};
 pub use coding::{CODINGS, encode};
 pub use message::{Message, get, html, reply, request};
 pub use ports::ClosedPort;
+pub use nginx::Nginx;
 pub use process::{Folder, Gateway};
 pub use tls::{Authority, Http2};
 pub use wire::Wire;

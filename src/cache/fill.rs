@@ -21,7 +21,9 @@ struct Copy {
     cache: Arc<Cache>,
     key: Vec<u8>,
     entry: Entry,
-    bytes: Vec<u8>,
+    /// In pieces: a buffer that doubles would hold twice the limit, and its old halves too.
+    pieces: Vec<Vec<u8>>,
+    length: usize,
     limit: usize,
 }
 
@@ -33,7 +35,7 @@ impl Fill {
         limit: usize,
         response: Response<Body>,
     ) -> Response<Body> {
-        let copy = Copy { cache: Arc::clone(cache), key, entry, bytes: Vec::new(), limit };
+        let copy = Copy { cache: Arc::clone(cache), key, entry, pieces: Vec::new(), length: 0, limit };
         response.map(|body| {
             if body.is_end_stream() {
                 copy.store();
@@ -46,7 +48,7 @@ impl Fill {
 
 impl Copy {
     fn store(mut self) {
-        self.entry.complete(self.bytes.into_boxed_slice().into());
+        self.entry.complete(self.pieces.concat().into());
         self.cache.insert(self.key, self.entry);
     }
 }
@@ -64,8 +66,9 @@ impl HttpBody for Fill {
             Some(Err(_)) => return Poll::Ready(frame),
             None => &[],
         };
-        if copy.bytes.len() + data.len() <= copy.limit {
-            copy.bytes.extend_from_slice(data);
+        if copy.length + data.len() <= copy.limit {
+            copy.length += data.len();
+            copy.pieces.push(data.to_vec());
             // Stored before the last byte leaves, so that the visitor's next request is a hit.
             if frame.is_none() || self.body.is_end_stream() {
                 copy.store();

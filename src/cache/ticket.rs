@@ -17,6 +17,8 @@ pub struct Subject<'a> {
     pub backend: u64,
     /// After rules.
     pub url: &'a Url,
+    /// All else by which rules make this request's reply differ from another's.
+    pub distinction: &'a str,
 }
 
 pub struct Ticket {
@@ -46,6 +48,7 @@ impl Ticket {
         key.add(policy.shape.to_le_bytes());
         key.add(subject.backend.to_le_bytes());
         key.add(visit.url.scheme.as_str());
+        key.add(subject.distinction);
         key.add(&visit.host);
         key.add_address(&visit.url);
         if *url != visit.url {
@@ -73,7 +76,7 @@ impl Ticket {
 
 /// Backends act on these without naming them in `Vary`: API keys, and what a trusted proxy says.
 fn shapes_reply(name: &str) -> bool {
-    ["apikey", "api-key", "api_key", "contextid", "-url"].iter().any(|end| name.ends_with(end))
+    ["apikey", "api-key", "api_key", "contextid", "-url", "-subrequest"].iter().any(|end| name.ends_with(end))
         || (name.starts_with("x-forwarded-") && name != "x-forwarded-for" && name != "x-forwarded-proto")
 }
 

@@ -8,6 +8,7 @@ mod healthcheck;
 mod init;
 mod purge;
 mod serve;
+mod test;
 
 use std::fmt::Display;
 use std::io::Write;
@@ -45,6 +46,8 @@ enum Command {
     Check,
     /// Say offline what happens to a URL, and why
     Explain(explain::Arguments),
+    /// Check a CSV of url,status,location expectations offline
+    Test(test::Arguments),
     /// Empty the running gateway's cache, or a part of it
     Purge(PurgeRequest),
     /// Exit with 0 if the running gateway is ready
@@ -73,6 +76,7 @@ pub fn run() -> ExitCode {
         Command::Init => init::run(&config),
         Command::Check => check::run(&config),
         Command::Explain(arguments) => explain::run(&config, arguments),
+        Command::Test(arguments) => test::run(&config, &arguments),
         Command::Purge(request) => purge::run(&config, &request),
         Command::Healthcheck => healthcheck::run(&config),
     };

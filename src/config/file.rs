@@ -12,7 +12,7 @@ use super::{Limits, Networks};
 use crate::cache::CacheSettings;
 use crate::files::{Size, Switch, Time};
 use crate::routing::HostPattern;
-use crate::rules::CanonicalSettings;
+use crate::rules::{CanonicalSettings, Languages};
 use crate::transform::{Compress, HtmlSettings};
 use crate::upstream::{HostHeader, Server};
 use crate::wire::Secret;
@@ -118,6 +118,8 @@ pub struct Scope {
     // Inherited.
     pub backend: Option<Spanned<String>>,
     pub rules: Option<Vec<Spanned<String>>>,
+    pub web_root: Option<Spanned<PathBuf>>,
+    pub languages: Option<Languages>,
     pub canonical: Option<Spanned<Switch<CanonicalSettings>>>,
     pub redirect_max_age: Option<Time>,
     pub links: Option<Spanned<BTreeMap<String, String>>>,
@@ -134,6 +136,8 @@ impl Scope {
         Self {
             backend: self.backend.or(site.backend),
             rules: self.rules.or(site.rules),
+            web_root: self.web_root.or(site.web_root),
+            languages: self.languages.or(site.languages),
             canonical: self.canonical.or(site.canonical),
             redirect_max_age: self.redirect_max_age.or(site.redirect_max_age),
             links: self.links.or(site.links),

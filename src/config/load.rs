@@ -1,17 +1,18 @@
 //! Reading the config and the files that it names.
 
 use std::collections::HashMap;
-use std::io::ErrorKind;
+use std::io;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use toml::de::DeTable;
 
+use super::rule_files::{self, RuleFiles};
 use super::{Environment, Ports, Snapshot, build, file};
 use crate::files::toml::Document;
 use crate::files::{Place, Problem, Report, Sources, text};
-use crate::rules::{self, RuleFile};
+use crate::rules::{RuleFile, WebRoot};
 use crate::wire::Secret;
 
 const LARGEST_CONFIG: u64 = 16 << 20;
@@ -21,8 +22,7 @@ pub struct Loader {
     environment: Environment,
     /// Set once the listeners are bound.
     pub ports: Option<Ports>,
-    /// Kept between loads, so that saving one file does not parse all the others again.
-    rule_files: HashMap<Arc<str>, ParsedRules>,
+    rule_files: RuleFiles,
 }
 
 pub struct Loaded {
@@ -32,25 +32,18 @@ pub struct Loaded {
     pub sources: Sources,
 }
 
-struct ParsedRules {
-    file: Arc<RuleFile>,
-    size_limit: u64,
-    report: Report,
-    sources: Sources,
-}
-
 /// One load under way.
 pub(super) struct Load<'a> {
     pub report: Report,
     pub sources: Sources,
     pub folder: &'a Path,
-    earlier: HashMap<Arc<str>, ParsedRules>,
-    rule_files: HashMap<Arc<str>, ParsedRules>,
+    rule_files: RuleFiles,
+    web_roots: HashMap<PathBuf, Arc<WebRoot>>,
 }
 
 impl Loader {
     pub fn new(path: &Path, environment: Environment) -> Self {
-        Self { path: path.to_owned(), environment, ports: None, rule_files: HashMap::new() }
+        Self { path: path.to_owned(), environment, ports: None, rule_files: RuleFiles::default() }
     }
 
     pub fn load(&mut self) -> Loaded {
@@ -58,14 +51,15 @@ impl Loader {
             report: Report::default(),
             sources: Sources::default(),
             folder: self.path.parent().unwrap_or(Path::new("")),
-            earlier: std::mem::take(&mut self.rule_files),
-            rule_files: HashMap::new(),
+            rule_files: std::mem::take(&mut self.rule_files),
+            web_roots: HashMap::new(),
         };
-        let snapshot = self.snapshot(&mut load);
-        let snapshot = load.report.keep(snapshot).flatten().filter(|_| !load.report.has_errors());
-        let Load { report, sources, earlier, rule_files, .. } = load;
-        self.rule_files = if rule_files.is_empty() && snapshot.is_none() { earlier } else { rule_files };
-        Loaded { snapshot, report, sources }
+        let built = self.snapshot(&mut load);
+        let built = load.report.keep(built).flatten();
+        let Load { report, sources, mut rule_files, .. } = load;
+        rule_files.end_load(built.is_some());
+        self.rule_files = rule_files;
+        Loaded { snapshot: built.filter(|_| !report.has_errors()), report, sources }
     }
 
     fn snapshot(&self, load: &mut Load<'_>) -> Result<Option<Snapshot>, Problem> {
@@ -89,34 +83,21 @@ impl Load<'_> {
         place: &Place,
         size_limit: u64,
     ) -> Result<Arc<RuleFile>, Problem> {
-        if let Some(parsed) = self.rule_files.get(name) {
-            return Ok(Arc::clone(&parsed.file));
+        let (parsed, is_new) = self.rule_files.get(self.folder, name, place, size_limit);
+        if is_new {
+            self.report.merge(&parsed.report);
+            self.sources.merge(&parsed.sources);
         }
-        let unchanged =
-            |parsed: &ParsedRules| parsed.size_limit == size_limit && parsed.sources.now() == parsed.sources;
-        let parsed = match self.earlier.remove(name).filter(unchanged) {
-            Some(parsed) => parsed,
-            None => self.parse_rules(name, place, size_limit)?,
-        };
-        self.report.merge(&parsed.report);
-        self.sources.merge(&parsed.sources);
-        let file = Arc::clone(&parsed.file);
-        self.rule_files.insert(name.into(), parsed);
-        Ok(file)
+        parsed.file.clone()
     }
 
-    fn parse_rules(&mut self, name: &str, place: &Place, size_limit: u64) -> Result<ParsedRules, Problem> {
-        let (mut report, mut sources) = (Report::default(), Sources::default());
-        let bytes = sources.read(&self.folder.join(name), size_limit).map_err(|error| {
-            let remedy = match error.kind() {
-                ErrorKind::FileTooLarge => "split it, or raise limits.rule_file_size",
-                _ => "check the path, which starts at this file's folder",
-            };
-            place.problem(format!("the rule file `{name}` cannot be read: {error}; {remedy}"))
-        });
-        let file = bytes.and_then(|bytes| rules::read::read(&name.into(), bytes, &mut report));
-        self.sources.merge(&sources);
-        Ok(ParsedRules { file: Arc::new(file?), size_limit, report, sources })
+    pub fn web_root(&mut self, path: &Path) -> io::Result<Arc<WebRoot>> {
+        if let Some(root) = self.web_roots.get(path) {
+            return Ok(Arc::clone(root));
+        }
+        let root = Arc::new(rule_files::web_root(&self.folder.join(path), &mut self.sources)?);
+        self.web_roots.insert(path.to_owned(), Arc::clone(&root));
+        Ok(root)
     }
 }
 

@@ -15,7 +15,7 @@ use crate::files::toml::Document;
 use crate::files::{Place, Problem, Switch, nearest};
 use crate::routing::{HostPattern, Predicate};
 use crate::rules::check::Checker;
-use crate::rules::{Canonical, RuleSet};
+use crate::rules::{Canonical, Facts, RuleSet};
 use crate::sitecore::glob;
 use crate::transform::{Html, Links, Transform};
 use crate::wire::{Scheme, Url, Visit, headers};
@@ -112,10 +112,11 @@ impl Builder<'_, '_> {
             site: Arc::clone(&site.name),
             path: path.to_owned(),
             allow: scope.allow.clone(),
-            rules,
             redirect_caching: headers::value(format!("max-age={}", max_age.as_secs())),
             transform: self.transform(scope)?,
-            cache: self.cache(scope, site)?,
+            cache: self.cache(scope, site, &rules)?,
+            has_warned_of_backend: false.into(),
+            rules,
             backend,
             place,
         });
@@ -176,7 +177,23 @@ impl Builder<'_, '_> {
                     .map_err(|cause| self.fault(written, cause))?,
             ),
         };
-        Ok(RuleSet { files, canonical })
+        let web_root = scope.web_root.as_ref().map(|path| {
+            let root = self.load.web_root(path.get_ref());
+            root.map_err(|error| {
+                self.fault(
+                    path,
+                    format!("`web_root` cannot be listed: {error}; name the folder of the site's files"),
+                )
+            })
+        });
+        if let Some(place) = files.iter().find_map(|file| file.disk_test()).filter(|_| web_root.is_none()) {
+            self.load.report.warn(place.problem(
+                "this rule asks what is a file or a folder, and the site has no `web_root` to look in, so a path with a file extension counts as a file; set `web_root` if that is wrong",
+            ));
+        }
+        let facts =
+            Facts { web_root: web_root.transpose()?, languages: scope.languages.clone().unwrap_or_default() };
+        Ok(RuleSet { files, canonical, facts: Arc::new(facts) })
     }
 
     fn transform(&self, scope: &Scope) -> Result<Transform, Problem> {
@@ -200,7 +217,7 @@ impl Builder<'_, '_> {
         })
     }
 
-    fn cache(&self, scope: &Scope, site: &Site) -> Result<Option<Policy>, Problem> {
+    fn cache(&self, scope: &Scope, site: &Site, rules: &RuleSet) -> Result<Option<Policy>, Problem> {
         let Some((written, settings)) =
             scope.cache.as_ref().and_then(|written| Some((written, written.get_ref().clone().settings()?)))
         else {
@@ -210,7 +227,8 @@ impl Builder<'_, '_> {
         let (links, html) =
             (scope.links.as_ref().map(Spanned::get_ref), scope.html.as_ref().map(Spanned::get_ref));
         let mut shape = DefaultHasher::new();
-        format!("{:?}", (&site.name, links, html, scope.compress, &settings)).hash(&mut shape);
+        format!("{:?}", (&site.name, links, html, scope.compress, &settings, rules.outbound_digest()))
+            .hash(&mut shape);
         let policy =
             Policy::new(settings, shape.finish(), self.snapshot.limits.cached_object_size.in_memory());
         policy.map(Some).map_err(|cause| self.fault(written, cause))
@@ -222,7 +240,6 @@ impl Builder<'_, '_> {
 }
 
 fn check_rules(snapshot: &Snapshot, load: &mut Load<'_>) {
-    let mut checker = Checker::new(snapshot, &mut load.report);
     for site in &snapshot.sites {
         let home = |host: &HostPattern, scheme: Scheme| {
             let url = Url::parse(&format!("{}://{}", scheme.as_str(), host.example()))?;
@@ -231,6 +248,8 @@ fn check_rules(snapshot: &Snapshot, load: &mut Load<'_>) {
         };
         let homes = site.hosts.iter().flat_map(|host| [home(host, Scheme::Https), home(host, Scheme::Http)]);
         let homes: Vec<_> = homes.flatten().collect();
-        checker.check(site.routes.iter().map(|route| &route.rules), &homes);
+        let has_host = |host: &str| site.hosts.iter().any(|pattern| pattern.matches(host));
+        Checker::new(snapshot, &homes, &has_host, &mut load.report)
+            .check(site.routes.iter().map(|route| &route.rules));
     }
 }

@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use hashbrown::HashMap;
@@ -107,6 +108,8 @@ pub struct Route {
     pub redirect_caching: HeaderValue,
     pub transform: Transform,
     pub cache: Option<Policy>,
+    /// Of a backend whose redirects the rules undo.
+    pub has_warned_of_backend: AtomicBool,
 }
 
 pub enum BackendChoice {
@@ -122,11 +125,11 @@ impl Route {
 }
 
 impl Snapshot {
-    pub fn backend_of<'a>(&'a self, route: &'a Route, host: HostMatch<'_>) -> Option<&'a Backend> {
+    pub fn backend_of<'a>(&'a self, route: &'a Route, host: HostMatch<'_>) -> Option<&'a Arc<Backend>> {
         match (&route.backend, host) {
             (BackendChoice::Fixed(backend), _) => Some(backend),
             (BackendChoice::BySubdomain(name), HostMatch::Subdomain(label)) => {
-                self.backends.get(&name.replace("{subdomain}", label)).map(|backend| &**backend)
+                self.backends.get(&name.replace("{subdomain}", label))
             }
             (BackendChoice::BySubdomain(_), _) => None,
         }
@@ -153,9 +156,5 @@ impl Sites for Snapshot {
         let is_ours = found.host != HostMatch::Any || url.host == own.host;
         // Where a visitor may not go, they may not learn where it leads either.
         (is_ours && found.route.allows(visit)).then_some(&found.route.rules)
-    }
-
-    fn https_port(&self) -> Option<u16> {
-        self.ports.default_for(Scheme::Https)
     }
 }

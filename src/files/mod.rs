@@ -1,6 +1,7 @@
 //! Reading people's files, and telling them what is wrong in one.
 
 mod problem;
+pub mod sheet;
 mod sources;
 pub mod text;
 pub mod toml;

@@ -57,6 +57,9 @@ fn decode_code_page(
     file: &Arc<str>,
     report: &mut Report,
 ) -> Result<String, Problem> {
+    if let Some(encoding) = declared_encoding(bytes) {
+        return decode_as(encoding, bytes, file);
+    }
     // A line of UTF-8 elsewhere means two encodings in one file: no guess is right.
     let is_utf8 = |line: &[u8]| !line.is_ascii() && std::str::from_utf8(line).is_ok();
     if bytes.split(|byte| *byte == b'\n').any(is_utf8) {
@@ -77,6 +80,14 @@ fn decode_code_page(
         shown.trim().chars().take(120).collect::<String>(),
     )));
     Ok(text)
+}
+
+/// What an XML declaration says, unless it says UTF-8 of a file that is not.
+fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    let declaration = bytes.strip_prefix(b"<?xml")?.split(|byte| *byte == b'>').next()?;
+    let after = &declaration[memchr::memmem::find(declaration, b"encoding")?..];
+    let label = after.split(|byte| b"\"'".contains(byte)).nth(1)?;
+    Encoding::for_label(label).filter(|encoding| *encoding != UTF_8 && encoding.is_ascii_compatible())
 }
 
 /// The line, from 1, on which the byte at `offset` stands.

@@ -44,7 +44,18 @@ pub fn admit(snapshot: &Snapshot, mut head: Parts, peer: Peer) -> Result<Admitte
     join_cookies(&mut fields);
 
     let editing = editing::is_editing(&url, &fields);
-    let visit = Visit { method: head.method, url, host, forwarded_host, client, peer, editing };
+    let (websocket, https_port) = (upgrade.is_some(), snapshot.ports.default_for(Scheme::Https));
+    let visit = Visit {
+        method: head.method,
+        url,
+        host,
+        forwarded_host,
+        client,
+        peer,
+        editing,
+        websocket,
+        https_port,
+    };
     Ok(Admitted { visit, headers: fields, upgrade })
 }
 
@@ -52,6 +63,10 @@ fn check_framing(snapshot: &Snapshot, head: &Parts) -> Result<(), Refusal> {
     let length = head.uri.path_and_query().map_or(0, |target| target.as_str().len());
     if length > snapshot.limits.url_length.in_memory() {
         return Err(Refusal::UrlTooLong);
+    }
+    let fields = head.headers.iter().map(|(name, value)| name.as_str().len() + value.len() + ": \r\n".len());
+    if length + fields.sum::<usize>() > snapshot.limits.header_size.in_memory() {
+        return Err(Refusal::HeadTooLarge);
     }
     if headers::content_length(&head.headers).is_some_and(|length| length > snapshot.limits.body_size.0) {
         return Err(Refusal::BodyTooLarge);
@@ -101,18 +116,15 @@ fn websocket(head: &mut Parts) -> Option<(HeaderValue, OnUpgrade)> {
     is_asked.then(|| protocol.clone()).zip(head.extensions.remove())
 }
 
-/// Backends believe these, and some read an underscore as a dash. A trusted proxy vouches only
-/// for those that proxies write: the rest it passes on from the visitor.
+/// Backends believe these. Some also read an underscore as a dash, which no proxy writes.
 fn is_false_claim(name: &str, is_trusted: bool) -> bool {
-    const OVERRIDES: [&str; 3] = ["x-original-url", "x-rewrite-url", "x-middleware-subrequest"];
+    const CLAIMS: [&str; 4] = ["x-real-ip", "x-original-url", "x-rewrite-url", "x-middleware-subrequest"];
     if !name.starts_with('x') {
         return name == "forwarded";
     }
     let dashed = name.replace('_', "-");
-    if dashed.starts_with("x-forwarded-") || dashed == "x-real-ip" {
-        return !is_trusted || dashed != name;
-    }
-    OVERRIDES.contains(&dashed.as_str())
+    (dashed.starts_with("x-forwarded-") || CLAIMS.contains(&dashed.as_str()))
+        && (!is_trusted || dashed != name)
 }
 
 /// Rewrites `Forwarded` as `X-Forwarded-*`. A proxy that writes those passes on whatever

@@ -36,6 +36,7 @@ pub enum Action {
     Proxy,
     #[default]
     Respond,
+    Abort,
 }
 
 #[derive(Serialize)]
@@ -84,14 +85,17 @@ fn outcome(
             location: Some(url.to_string()),
             ..blank
         },
-        Plan::Respond { status, .. } => Explanation { status: Some(status.as_u16()), ..blank },
+        Plan::Respond(answer) => Explanation { status: Some(answer.status.as_u16()), ..blank },
+        Plan::Abort => Explanation { action: Action::Abort, ..blank },
         Plan::Publish => {
             Explanation { reason: Some("this is the publish webhook's address".to_owned()), ..blank }
         }
         Plan::Proxy(forward) => Explanation {
             action: Action::Proxy,
             backend: Some(forward.backend.name.clone()),
-            path: Some(forward.rewritten.as_ref().unwrap_or(&admitted.visit.url).path_and_query()),
+            path: Some(
+                forward.changes.rewrite.map_or(admitted.visit.url, |rewrite| rewrite.url).path_and_query(),
+            ),
             ..blank
         },
     })
@@ -110,18 +114,26 @@ impl Explanation {
             (Action::Respond, Some(reason)) => {
                 format!("{} from the gateway: {reason}", status.as_deref().unwrap_or("a reply"))
             }
+            (Action::Abort, _) => "no reply: the connection is closed".to_owned(),
             (Action::Respond, None) => format!("{} from the gateway", text(&status)),
         }
+    }
+
+    /// Each step after its file and line, in columns.
+    pub fn step_lines(&self) -> Vec<String> {
+        let places: Vec<_> = self.steps.iter().map(|step| format!("{}:{}", step.file, step.line)).collect();
+        let width = places.iter().map(|place| place.chars().count()).max().unwrap_or(0);
+        places
+            .iter()
+            .zip(&self.steps)
+            .map(|(place, step)| format!("{place:width$}  {}", OneLine(&step.effect)))
+            .collect()
     }
 }
 
 impl fmt::Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let places: Vec<_> = self.steps.iter().map(|step| format!("{}:{}", step.file, step.line)).collect();
-        let width = places.iter().map(|place| place.chars().count()).max().unwrap_or(0);
-        for (place, step) in places.iter().zip(&self.steps) {
-            writeln!(f, "  {place:width$}  {}", OneLine(&step.effect))?;
-        }
+        self.step_lines().iter().try_for_each(|step| writeln!(f, "  {step}"))?;
         write!(f, "The visitor gets {}", OneLine(self.verdict()))
     }
 }

@@ -8,6 +8,7 @@ mod plan;
 mod proxy;
 mod publish;
 mod refusal;
+mod relocate;
 pub mod reply;
 
 use std::rc::Rc;
@@ -17,7 +18,7 @@ use http::request::Parts;
 use http::{Request, Response};
 use hyper::body::Incoming;
 
-pub use explain::explain;
+pub use explain::{Action, Explanation, explain};
 use plan::Plan;
 use refusal::Refusal;
 
@@ -69,7 +70,8 @@ impl Gateway {
         }
         match plan::plan(&snapshot, &admitted.visit, &admitted.headers, &mut Trace::off())? {
             Plan::Redirect { url, status, caching } => Ok(reply::redirect(&url, status, caching)),
-            Plan::Respond { status, text } => Ok(reply::plain(status, text.as_deref())),
+            Plan::Respond(answer) => Ok(reply::answer(&answer)),
+            Plan::Abort => Err(Refusal::Abort),
             Plan::Publish => publish::publish(&snapshot, &self.cache, &admitted, body),
             Plan::Proxy(forward) => self.proxy(&snapshot, &forward, admitted, body).await,
         }
@@ -81,7 +83,7 @@ impl Handler for Gateway {
         let (head, body) = request.into_parts();
         let mut record = self.access_log.as_ref().map(|log| log.begin(&head, peer));
         let answer = self.answer(head, body, peer, record.as_mut()).await;
-        let response = answer.unwrap_or_else(|refusal| refusal.respond());
+        let response = answer.map_or_else(|refusal| refusal.respond(), Some)?;
         Some(match record {
             Some(record) => record.follow(response),
             None => response,

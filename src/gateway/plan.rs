@@ -1,6 +1,6 @@
 //! Routing and rules: what to do with a request. No I/O, so `explain` can call it too.
 
-use std::ops::Deref;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use http::{HeaderMap, HeaderValue, StatusCode};
@@ -8,38 +8,25 @@ use http::{HeaderMap, HeaderValue, StatusCode};
 use super::{Refusal, publish, reply};
 use crate::config::{Route, Snapshot};
 use crate::routing::Match;
-use crate::rules::{self, Decision, Destination, Rewrite, Trace};
+use crate::rules::{self, Answer, Changes, Decision, Destination, Request, Rewrite, RuleSet, Trace};
 use crate::upstream::Backend;
 use crate::wire::{Url, Visit};
 
 pub enum Plan<'a> {
     Redirect { url: Url, status: StatusCode, caching: HeaderValue },
-    Respond { status: StatusCode, text: Option<Arc<str>> },
+    Respond(Answer),
+    Abort,
     Publish,
     Proxy(Forward<'a>),
 }
 
 pub struct Forward<'a> {
-    pub route: &'a Route,
-    pub backend: Chosen<'a>,
-    /// What a rule made of the visitor's URL.
-    pub rewritten: Option<Url>,
-}
-
-pub enum Chosen<'a> {
-    Declared(&'a Backend),
-    SpelledOut(Box<Backend>),
-}
-
-impl Deref for Chosen<'_> {
-    type Target = Backend;
-
-    fn deref(&self) -> &Backend {
-        match self {
-            Self::Declared(backend) => backend,
-            Self::SpelledOut(backend) => backend,
-        }
-    }
+    pub route: &'a Arc<Route>,
+    /// Owned if a rule spelled it out.
+    pub backend: Cow<'a, Arc<Backend>>,
+    /// Those that ran. After a rewrite, `route` may be another than theirs.
+    pub rules: &'a RuleSet,
+    pub changes: Changes,
 }
 
 pub fn plan<'a>(
@@ -52,11 +39,11 @@ pub fn plan<'a>(
         return Ok(Plan::Publish);
     }
     let found = enter(snapshot, visit, &visit.url.path, trace)?;
-    let route = found.route;
-    let decision = rules::resolve(snapshot, &route.rules, visit, headers, trace).map_err(|_| {
+    let (route, request) = (found.route, Request::new(visit, headers));
+    let decision = rules::resolve(snapshot, &route.rules, request, trace).map_err(|_| {
         // Evaluated again to learn the lines, which serving does not record.
         let mut trace = Trace::on();
-        let _ = rules::resolve(snapshot, &route.rules, visit, headers, &mut trace);
+        let _ = rules::resolve(snapshot, &route.rules, request, &mut trace);
         Refusal::Loop { path: visit.url.path.clone(), places: trace.places() }
     })?;
     Ok(match decision {
@@ -65,8 +52,10 @@ pub fn plan<'a>(
             let caching = if is_lasting { route.redirect_caching.clone() } else { reply::NO_STORE };
             Plan::Redirect { url: visit.as_reached(url), status, caching }
         }
-        Decision::Respond { status, text } => Plan::Respond { status, text },
-        Decision::Proxy(changes) => Plan::Proxy(forward(snapshot, visit, found, changes.rewrite, trace)?),
+        Decision::Respond(answer) => Plan::Respond(answer),
+        Decision::Abort => Plan::Abort,
+        Decision::GaveUp(place) => return Err(Refusal::GaveUp(place)),
+        Decision::Proxy(changes) => Plan::Proxy(forward(snapshot, visit, found, changes, trace)?),
     })
 }
 
@@ -97,28 +86,24 @@ fn forward<'a, 'v>(
     snapshot: &'a Snapshot,
     visit: &'v Visit,
     mut found: Match<'a, 'v, Route>,
-    rewrite: Option<Rewrite>,
+    changes: Changes,
     trace: &mut Trace,
 ) -> Result<Forward<'a>, Refusal> {
-    let backend = match &rewrite {
-        None => snapshot.backend_of(found.route, found.host).map(Chosen::Declared),
+    let rules = &found.route.rules;
+    let backend = match &changes.rewrite {
+        None => snapshot.backend_of(found.route, found.host).map(Cow::Borrowed),
         Some(Rewrite { url, destination: Destination::ThisSite }) => {
             // The new path may belong to another route, with its own backend and `allow`.
             let next = snapshot.router.route(&visit.url.host, visit.peer.listener_port, &url.path)?;
             if !Arc::ptr_eq(next.route, found.route) {
                 found = enter(snapshot, visit, &url.path, trace)?;
             }
-            snapshot.backend_of(found.route, found.host).map(Chosen::Declared)
+            snapshot.backend_of(found.route, found.host).map(Cow::Borrowed)
         }
         Some(Rewrite { url, destination }) => match snapshot.backends.get(&url.host) {
-            Some(backend) => Some(Chosen::Declared(backend)),
-            None => (*destination == Destination::SpelledOut)
-                .then(|| Chosen::SpelledOut(Box::new(Backend::at(url)))),
+            Some(backend) => Some(Cow::Borrowed(backend)),
+            None => (*destination == Destination::SpelledOut).then(|| Cow::Owned(Arc::new(Backend::at(url)))),
         },
     };
-    Ok(Forward {
-        route: found.route,
-        backend: backend.ok_or(Refusal::NoBackend)?,
-        rewritten: rewrite.map(|rewrite| rewrite.url),
-    })
+    Ok(Forward { route: found.route, backend: backend.ok_or(Refusal::NoBackend)?, rules, changes })
 }

@@ -1,108 +1,170 @@
 //! A request that goes on: cache, upstream, transform, store.
 
-use http::{Method, Response};
+use http::{HeaderMap, HeaderValue, Method, Response};
 use hyper::body::{Body as _, Incoming};
 
 use super::admit::Admitted;
 use super::plan::Forward;
-use super::{Gateway, Refusal};
+use super::{Gateway, Refusal, relocate};
 use crate::cache::{Entry, Policy, Status, Subject, Ticket};
 use crate::config::Snapshot;
+use crate::rules::Request;
 use crate::transform::{self, Context};
 use crate::upstream::{Outgoing, Payload};
-use crate::wire::{Accepted, Body, BoxError};
+use crate::wire::{Accepted, Body, BoxError, Url, Visit};
+
+/// A request, and all that has been settled about it.
+pub struct Trip<'a> {
+    pub snapshot: &'a Snapshot,
+    pub forward: &'a Forward<'a>,
+    pub visit: &'a Visit,
+    pub headers: &'a HeaderMap,
+    accepted: Accepted,
+    /// The protocol that the visitor asks to switch to.
+    upgrade: Option<HeaderValue>,
+}
+
+impl Trip<'_> {
+    /// After rules.
+    pub fn url(&self) -> &Url {
+        self.forward.changes.rewrite.as_ref().map_or(&self.visit.url, |rewrite| &rewrite.url)
+    }
+
+    pub fn for_rules(&self) -> Request<'_> {
+        Request::new(self.visit, self.headers)
+    }
+
+    fn payload(&self, body: Body) -> Payload {
+        let limits = &self.snapshot.limits;
+        Payload {
+            body,
+            upgrade: None,
+            body_size: limits.body_size.0,
+            stream_timeout: limits.stream_timeout.0,
+        }
+    }
+}
 
 impl Gateway {
     pub(super) async fn proxy(
         &self,
         snapshot: &Snapshot,
         forward: &Forward<'_>,
-        mut admitted: Admitted,
+        admitted: Admitted,
         body: Incoming,
     ) -> Result<Response<Body>, Refusal> {
-        let (protocol, upgrade) = admitted.upgrade.take().unzip();
-        let Admitted { visit, headers, .. } = &admitted;
-        let route = forward.route;
-        let accepted = Accepted::of(headers);
-        let url = forward.rewritten.as_ref().unwrap_or(&visit.url);
-        let is_plain = upgrade.is_none() && body.is_end_stream();
-        let fetch = || {
-            let may_decode = route.transform.rewrites() || route.cache.is_some();
-            let outgoing = Outgoing {
-                visit,
-                method: &visit.method,
-                url,
-                headers,
-                upgrade: protocol.as_ref(),
-                accept_encoding: may_decode.then(|| accepted.to_header()),
-            };
-            let payload = Payload {
-                body: request_body(body),
-                upgrade,
-                body_size: snapshot.limits.body_size.0,
-                stream_timeout: snapshot.limits.stream_timeout.0,
-            };
-            // Boxed, so that a hit or a redirect does not carry the state of a fetch.
-            Box::pin(self.fetch(forward, outgoing, payload, accepted))
+        let Admitted { visit, headers, upgrade } = admitted;
+        let (upgrade, tunnel) = upgrade.unzip();
+        let trip = Trip {
+            snapshot,
+            forward,
+            visit: &visit,
+            headers: &headers,
+            accepted: Accepted::of(&headers),
+            upgrade,
         };
-        let Some(policy) = &route.cache else { return fetch().await };
+        let payload = Payload { upgrade: tunnel, ..trip.payload(request_body(body)) };
+        // A fetch is boxed, so that a hit or a redirect does not carry its state.
+        let response = match &forward.route.cache {
+            Some(policy) => self.through_cache(&trip, policy, payload).await?,
+            None => Box::pin(self.fetch(&trip, payload)).await?,
+        };
+        Ok(relocate::shorten(&trip, response))
+    }
 
-        let subject = Subject { visit, headers, site: &route.site, backend: forward.backend.identity(), url };
-        let ticket = self.cache.ticket(policy, &subject).and_then(|ticket| match is_plain {
-            true => Ok(ticket),
-            false => Err(Status::Bypass("the request has a body, or asks for a WebSocket".to_owned())),
-        });
-        let ticket = match ticket {
-            Ok(ticket) => ticket,
-            Err(status) => {
-                let mut response = fetch().await?;
+    async fn through_cache(
+        &self,
+        trip: &Trip<'_>,
+        policy: &Policy,
+        payload: Payload,
+    ) -> Result<Response<Body>, Refusal> {
+        let Forward { route, backend, changes, .. } = trip.forward;
+        let subject = Subject {
+            visit: trip.visit,
+            headers: trip.headers,
+            site: &route.site,
+            backend: backend.identity(),
+            url: trip.url(),
+            distinction: &trip.forward.rules.distinction(trip.for_rules(), changes),
+        };
+        let is_plain = trip.upgrade.is_none() && payload.body.is_end_stream();
+        let ticket = match self.cache.ticket(policy, &subject) {
+            Ok(ticket) if is_plain => ticket,
+            other => {
+                let mut response = Box::pin(self.fetch(trip, payload)).await?;
+                let status = other.err().unwrap_or_else(|| {
+                    Status::Bypass("the request has a body, or asks for a WebSocket".to_owned())
+                });
                 status.write(response.headers_mut());
                 return Ok(response);
             }
         };
-        match self.cache.lookup(&ticket, headers, accepted) {
-            Ok(entry) => Ok(self.hit(forward, policy, ticket, &entry, &subject, accepted)),
-            Err(miss) => Ok(self.cache.fill(policy, ticket, &subject, miss, fetch().await?)),
+        match self.cache.lookup(&ticket, trip.headers, trip.accepted) {
+            Ok(entry) => Ok(self.hit(trip, policy, ticket, &entry)),
+            Err(miss) => Ok(self.cache.fill(
+                policy,
+                ticket,
+                &subject,
+                miss,
+                Box::pin(self.fetch(trip, payload)).await?,
+            )),
         }
-    }
-
-    async fn fetch(
-        &self,
-        forward: &Forward<'_>,
-        outgoing: Outgoing<'_>,
-        payload: Payload,
-        accepted: Accepted,
-    ) -> Result<Response<Body>, Refusal> {
-        let backend = &*forward.backend;
-        let sent = self.client.send(backend, &outgoing, payload).await;
-        let response = sent.map_err(|error| Refusal::Upstream { backend: backend.name.clone(), error })?;
-        let servers = &mut backend.servers.iter().map(|server| &server.url);
-        Ok(forward.route.transform.apply(response, Context { visit: outgoing.visit, accepted, servers }))
     }
 
     /// A coding that is not stored yet is made from one that is, and kept for the next visitor.
-    fn hit(
-        &self,
-        forward: &Forward<'_>,
-        policy: &Policy,
-        ticket: Ticket,
-        entry: &Entry,
-        subject: &Subject<'_>,
-        accepted: Accepted,
-    ) -> Response<Body> {
-        let mut response = entry.respond(subject.headers);
-        if entry.suits(accepted) || response.body().is_end_stream() {
+    fn hit(&self, trip: &Trip<'_>, policy: &Policy, ticket: Ticket, entry: &Entry) -> Response<Body> {
+        let mut response = entry.respond(trip.headers);
+        if entry.suits(trip.accepted) || response.body().is_end_stream() {
             return response;
         }
-        let Some(coding) = forward.route.transform.recoding(response.headers_mut(), entry.coding, accepted)
+        let Some(coding) =
+            trip.forward.route.transform.recoding(response.headers_mut(), entry.coding, trip.accepted)
         else {
             return response;
         };
-        let response = transform::recode(response, &subject.visit.method, entry.coding, coding);
-        if subject.visit.method == Method::HEAD {
+        let response = transform::recode(response, &trip.visit.method, entry.coding, coding);
+        if trip.visit.method == Method::HEAD {
             return response;
         }
         self.cache.fill_coding(policy, ticket, entry, coding, response)
+    }
+
+    async fn fetch(&self, trip: &Trip<'_>, payload: Payload) -> Result<Response<Body>, Refusal> {
+        let response = self.fetch_url(trip, trip.url(), payload).await?;
+        let Some(wanted) = relocate::undone_by_rules(trip, &response) else { return Ok(response) };
+        // The backend wants the spelling that the rules take away, so it is asked in its own.
+        let mut page = Box::pin(self.fetch_url(trip, &wanted.url, trip.payload(Body::empty()))).await?;
+        if relocate::undone_by_rules(trip, &page).is_some() {
+            return Err(Refusal::Loop { path: trip.visit.url.path.clone(), places: wanted.places });
+        }
+        relocate::keep_cookies(response.headers(), page.headers_mut());
+        Ok(page)
+    }
+
+    async fn fetch_url(
+        &self,
+        trip: &Trip<'_>,
+        url: &Url,
+        payload: Payload,
+    ) -> Result<Response<Body>, Refusal> {
+        let Trip { visit, headers, accepted, .. } = *trip;
+        let Forward { route, backend, changes, rules } = trip.forward;
+        let may_decode = route.transform.rewrites() || route.cache.is_some() || rules.edits_replies();
+        let outgoing = Outgoing {
+            visit,
+            method: &visit.method,
+            url,
+            headers,
+            replacements: &changes.headers,
+            upgrade: trip.upgrade.as_ref(),
+            accept_encoding: may_decode.then(|| accepted.to_header()),
+        };
+        let sent = self.client.send(backend, &outgoing, payload).await;
+        let mut response =
+            sent.map_err(|error| Refusal::Upstream { backend: backend.name.clone(), error })?;
+        let edits = rules.edit_reply(trip.for_rules(), changes, response.status(), response.headers_mut());
+        let servers = &mut backend.servers.iter().map(|server| &server.url);
+        Ok(route.transform.apply(response, Context { visit, accepted, servers, edits }))
     }
 }
 

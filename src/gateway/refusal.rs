@@ -16,6 +16,8 @@ pub enum Refusal {
     BadHost,
     #[error("the request's target is not a path")]
     BadTarget,
+    #[error("the request's head is larger than limits.header_size")]
+    HeadTooLarge,
     #[error("the address is longer than limits.url_length")]
     UrlTooLong,
     #[error("{}", VisitorFault::TooLarge)]
@@ -30,6 +32,10 @@ pub enum Refusal {
     NoBackend,
     #[error("the redirects for {path} do not end; see {}", Place::list(places))]
     Loop { path: String, places: Vec<Place> },
+    #[error("the pattern at {0} ran out of steps, or its input is too long; simplify it")]
+    GaveUp(Place),
+    #[error("a rule closes the connection")]
+    Abort,
     #[error("there is no webhook without `[publish] secret`")]
     NoWebhook,
     #[error("the webhook takes POST")]
@@ -47,7 +53,9 @@ impl Refusal {
                 StatusCode::BAD_REQUEST
             }
             Self::WrongSecret => StatusCode::UNAUTHORIZED,
-            Self::Forbidden => StatusCode::FORBIDDEN,
+            Self::Forbidden | Self::Abort => StatusCode::FORBIDDEN,
+            Self::HeadTooLarge => StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE,
+            Self::GaveUp(_) => StatusCode::INTERNAL_SERVER_ERROR,
             Self::NoRoute(NoRoute::UnknownHost) | Self::NoBackend | Self::NoWebhook => StatusCode::NOT_FOUND,
             Self::OnlyPost => StatusCode::METHOD_NOT_ALLOWED,
             Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
@@ -69,11 +77,12 @@ impl Refusal {
     }
 
     /// The visitor learns what they can mend. What lies behind the gateway goes to the log only.
-    pub fn respond(&self) -> Response<Body> {
+    pub fn respond(&self) -> Option<Response<Body>> {
         let status = self.status();
         let hint = match self {
             Self::Upstream { error: UpstreamError::Visitor(fault), .. } => Some(fault.to_string()),
-            Self::Upstream { .. } | Self::Loop { .. } => {
+            Self::Abort => return None,
+            Self::Upstream { .. } | Self::Loop { .. } | Self::GaveUp(_) => {
                 log::error(self);
                 None
             }
@@ -81,6 +90,7 @@ impl Refusal {
             Self::BadHost
             | Self::BadTarget
             | Self::UrlTooLong
+            | Self::HeadTooLarge
             | Self::BodyTooLarge
             | Self::NotImplemented
             | Self::OnlyPost
@@ -94,6 +104,6 @@ impl Refusal {
             }
             _ => None,
         };
-        response
+        Some(response)
     }
 }

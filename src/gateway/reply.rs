@@ -2,7 +2,9 @@
 
 use http::header::{self, HeaderValue};
 use http::{Response, StatusCode};
+use hyper::ext::ReasonPhrase;
 
+use crate::rules::Answer;
 use crate::wire::{Body, Url, headers};
 
 pub const NO_STORE: HeaderValue = HeaderValue::from_static("no-store");
@@ -12,6 +14,17 @@ pub fn redirect(url: &Url, status: StatusCode, caching: HeaderValue) -> Response
     *response.status_mut() = status;
     response.headers_mut().insert(header::LOCATION, headers::value(url.to_string()));
     response.headers_mut().insert(header::CACHE_CONTROL, caching);
+    response
+}
+
+/// What a rule answers.
+pub fn answer(answer: &Answer) -> Response<Body> {
+    let mut response = plain(answer.status, answer.text.as_deref());
+    if let Some(reason) =
+        answer.reason.as_ref().and_then(|reason| ReasonPhrase::try_from(reason.as_bytes()).ok())
+    {
+        response.extensions_mut().insert(reason);
+    }
     response
 }
 

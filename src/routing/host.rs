@@ -16,6 +16,14 @@ pub enum HostPattern {
 }
 
 impl HostPattern {
+    pub fn matches(&self, host: &str) -> bool {
+        match self {
+            Self::Exact(name) => name == host,
+            Self::Subdomains(parent) => host.split_once('.').is_some_and(|(_, rest)| rest == parent),
+            Self::Any => true,
+        }
+    }
+
     /// A host that this pattern matches, for checks that need an address.
     pub fn example(&self) -> String {
         match self {

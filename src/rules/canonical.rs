@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::{Decision, Request, Trace};
 use crate::files::Place;
-use crate::sitecore::paths;
+use crate::sitecore::{editing, paths};
 use crate::wire::{Scheme, Url, parse_authority, percent};
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -51,18 +51,17 @@ impl Canonical {
 
     pub(super) fn redirect(&self, request: Request<'_>, trace: &mut Trace) -> Option<Decision> {
         let from = request.url;
-        let url = self.apply(from, request.only_reads() && !request.visit.editing);
+        let url = self.apply(from, || request.only_reads() && !editing::is_editing(from, request.headers));
         if url == *from {
             return None;
         }
         let status = request.keeping_method(StatusCode::MOVED_PERMANENTLY);
-        let decision = Decision::Redirect { url, status };
+        let decision = Decision::Redirect { url: request.visit.with_https_port(from, url), status };
         trace.note(|| self.place.clone(), format_args!("canonical {decision}"));
         Some(decision)
     }
 
-    /// The port stays: the chain sets that of a move to HTTPS.
-    pub(super) fn apply(&self, url: &Url, may_respell: bool) -> Url {
+    pub(super) fn apply(&self, url: &Url, may_respell: impl FnOnce() -> bool) -> Url {
         let mut url = url.clone();
         if self.settings.https {
             url.scheme = Scheme::Https;
@@ -70,11 +69,9 @@ impl Canonical {
         if let Some(host) = &self.settings.host {
             url.host.clone_from(host);
         }
-        if may_respell {
-            let path = self.respell(&url.path);
-            if path != url.path && !self.is_exempt(&url.path) {
-                url.path = path;
-            }
+        let path = self.respell(&url.path);
+        if path != url.path && !self.is_exempt(&url.path) && may_respell() {
+            url.path = path;
         }
         url
     }

@@ -1,9 +1,9 @@
 //! One hop: follows a redirect through our own sites until it rests.
 
-use http::{HeaderMap, Method, StatusCode};
+use http::{Method, StatusCode};
 
-use super::{Decision, Request, RuleSet, Trace, is_permanent};
-use crate::wire::{Scheme, Url, Visit};
+use super::{Answer, Decision, Request, RuleSet, Trace, is_permanent};
+use crate::wire::{Url, Visit};
 
 pub const MOST_HOPS: usize = 16;
 
@@ -11,8 +11,6 @@ pub const MOST_HOPS: usize = 16;
 pub trait Sites {
     /// The rules that `url` would meet, if this visitor asking for it would reach one of ours.
     fn rules_for(&self, url: &Url, visit: &Visit) -> Option<&RuleSet>;
-
-    fn https_port(&self) -> Option<u16>;
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -25,54 +23,54 @@ pub struct Endless {
 pub fn resolve(
     sites: &impl Sites,
     rules: &RuleSet,
-    visit: &Visit,
-    headers: &HeaderMap,
+    request: Request<'_>,
     trace: &mut Trace,
 ) -> Result<Decision, Endless> {
-    let first = Request { url: &visit.url, method: &visit.method, headers, visit };
-    let (mut url, mut status) = match rules.decide(first, trace) {
-        Decision::Redirect { url, status } => (url, status),
-        other => return Ok(other),
-    };
-    settle_port(&mut url, &visit.url, sites);
-    let mut method = method_after(status, &visit.method);
+    match rules.decide(request, trace) {
+        Decision::Redirect { url, status } => follow(sites, request, url, status, trace),
+        other => Ok(other),
+    }
+}
 
+/// Takes up a chain whose first hop, from `request` to `url`, is already decided. It ends in a
+/// redirect, or in a 410.
+pub fn follow(
+    sites: &impl Sites,
+    request: Request<'_>,
+    mut url: Url,
+    mut status: StatusCode,
+    trace: &mut Trace,
+) -> Result<Decision, Endless> {
+    let mut method = method_after(status, request.method);
     for _ in 0..MOST_HOPS {
-        let Some(rules) = sites.rules_for(&url, visit) else {
+        let Some(rules) = sites.rules_for(&url, request.visit) else {
             return Ok(Decision::Redirect { url, status });
         };
         let steps = trace.steps().len();
         trace.read_cookie = false;
-        let decision = rules.decide(Request { url: &url, method, ..first }, trace);
+        // Browsers do not send a fragment, and keep it across a redirect that has none.
+        let fragment = url.fragment.take();
+        let decision = rules.decide(Request { url: &url, method, ..request }, trace);
         // We do not have the cookies that the visitor would send to another host.
-        let guessed = trace.read_cookie && url.host != visit.url.host;
+        let guessed = trace.read_cookie && url.host != request.url.host;
         match decision {
             Decision::Redirect { url: mut next, status: hop } if !guessed => {
-                settle_port(&mut next, &url, sites);
-                // Browsers keep a fragment across a redirect that has none.
-                next.fragment = next.fragment.or(url.fragment);
+                next.fragment = next.fragment.or(fragment);
                 url = next;
                 method = method_after(hop, method);
                 if is_permanent(status) && !is_permanent(hop) {
                     status = hop;
                 }
             }
-            Decision::Respond { status: StatusCode::GONE, .. } if !guessed => return Ok(decision),
+            Decision::Respond(Answer { status: StatusCode::GONE, .. }) if !guessed => return Ok(decision),
             _ => {
                 // Whatever else happens there belongs to the visitor's next request.
                 trace.truncate(steps);
-                return Ok(Decision::Redirect { url, status });
+                return Ok(Decision::Redirect { url: Url { fragment, ..url }, status });
             }
         }
     }
     Err(Endless { last: url })
-}
-
-/// A move to HTTPS that kept the HTTP port means the HTTPS listener's.
-fn settle_port(to: &mut Url, from: &Url, sites: &impl Sites) {
-    if from.scheme == Scheme::Http && to.scheme == Scheme::Https && to.port == from.port {
-        to.port = from.port.and(sites.https_port());
-    }
 }
 
 fn method_after(status: StatusCode, method: &Method) -> &Method {

@@ -1,63 +1,102 @@
 //! The rules of one file, whatever its format.
 
-use std::fmt;
 use std::sync::Arc;
 
-use super::rule::{Action, Rule};
+use super::condition::Test;
+use super::index::Index;
+use super::outbound::Outbound;
+use super::rule::{Action, Outcome, Rule};
+use super::scope::Scope;
 use super::table::Table;
-use super::{Changes, Decision, Destination, Request, RuleSet, Trace};
+use super::{Canonical, Decision, Destination};
 use crate::files::Place;
-use crate::wire::percent;
 
 pub struct RuleFile {
     pub(super) name: Arc<str>,
     pub(super) table: Table,
     pub(super) rules: Vec<Rule>,
-    can_refuse: bool,
+    index: Index,
+    /// Run when `rules` have let the request through: IIS's `httpRedirect`, a later module.
+    pub(super) afterwards: Vec<Rule>,
+    pub(super) outbound: Option<Arc<Outbound>>,
+    pub(super) can_refuse: bool,
 }
 
 impl RuleFile {
     pub(super) fn new(name: &Arc<str>, table: Table, rules: Vec<Rule>) -> Self {
         Self {
             name: Arc::clone(name),
-            can_refuse: rules.iter().any(|rule| matches!(rule.action, Action::Respond(..))),
+            can_refuse: rules.iter().any(|rule| matches!(rule.action, Action::Respond(_) | Action::Abort)),
+            index: Index::new(&rules),
             table,
             rules,
+            afterwards: Vec::new(),
+            outbound: None,
         }
     }
 
     pub fn rule_count(&self) -> usize {
-        self.table.len() + self.rules.len()
+        self.table.len()
+            + self.rules.len()
+            + self.afterwards.len()
+            + self.outbound.as_ref().map_or(0, |outbound| outbound.rules.len())
     }
 
-    pub(super) fn can_refuse(&self) -> bool {
-        self.can_refuse
+    /// The first rule that asks whether a path is a file or a folder.
+    pub fn disk_test(&self) -> Option<&Place> {
+        let asks =
+            |rule: &&Rule| rule.conditions.list.iter().any(|condition| matches!(condition.test, Test::Is(_)));
+        self.rules.iter().find(asks).map(|rule| &rule.place)
     }
 
-    /// The decision of the first row or rule, by line, that matches.
-    pub(super) fn decide(&self, request: Request<'_>, set: &RuleSet, trace: &mut Trace) -> Option<Decision> {
-        let row = self.table.decide(request, set.canonical.as_ref());
-        let row_line = row.as_ref().map_or(u32::MAX, |(line, _)| *line);
-        let path = percent::decode(&request.url.path);
-        let mut earlier = self.rules.iter().take_while(|rule| rule.line < row_line);
-        let rule = earlier.find_map(|rule| Some((rule.line, rule.apply(request, &path, trace)?)));
-        let (line, decision) = rule.or(row)?;
-        trace.note(|| Place::new(&self.name, line), &decision);
-        Some(decision)
+    /// Whether a rule with a pattern fires.
+    pub(super) fn has_rule_for(&self, scope: &mut Scope<'_>) -> bool {
+        !matches!(self.run_rules(scope, None), Outcome::Missed)
     }
-}
 
-/// As a step of `explain`.
-impl fmt::Display for Decision {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Redirect { url, status } => write!(f, "redirects ({}) to {url}", status.as_u16()),
-            Self::Respond { status, .. } => write!(f, "answers {}", status.as_u16()),
-            Self::Proxy(Changes { rewrite: None }) => f.write_str("lets the request through"),
-            Self::Proxy(Changes { rewrite: Some(to) }) => match to.destination {
-                Destination::ThisSite => write!(f, "rewrites to {}", to.url.path_and_query()),
-                _ => write!(f, "rewrites to {}", to.url),
-            },
+    /// `None` leaves the request to the next file.
+    pub(super) fn decide(&self, scope: &mut Scope<'_>, canonical: Option<&Canonical>) -> Option<Decision> {
+        let row = self.table.decide(scope.request, canonical);
+        let settled = match self.run_rules(scope, row.as_ref().map(|(number, ..)| *number)) {
+            Outcome::Decided(decision) => return Some(decision),
+            Outcome::Passed { stop } => stop || scope.changes.rewrite.is_some(),
+            Outcome::Missed => false,
+        };
+        if let Some((_, line, decision)) = row.filter(|_| !settled) {
+            scope.trace.note(|| Place::new(&self.name, line), &decision);
+            return Some(decision);
+        }
+        if scope.changes.rewrite.as_ref().is_none_or(|rewrite| rewrite.destination == Destination::ThisSite) {
+            for rule in &self.afterwards {
+                if let Outcome::Decided(decision) = rule.apply(scope) {
+                    return Some(decision);
+                }
+            }
+        }
+        settled.then(|| Decision::Proxy(std::mem::take(&mut scope.changes)))
+    }
+
+    /// Runs the rules that stand before the row that fires, if one does.
+    fn run_rules(&self, scope: &mut Scope<'_>, row: Option<usize>) -> Outcome {
+        let mut outcome = Outcome::Missed;
+        let mut next = 0;
+        'changed: loop {
+            for number in self.index.candidates(scope).into_iter().filter(move |number| *number >= next) {
+                let rule = &self.rules[number];
+                if row.is_some_and(|row| rule.after_rows > row) {
+                    break;
+                }
+                match rule.apply(scope) {
+                    Outcome::Missed => {}
+                    // Later rules see what this one changed, so the candidates differ.
+                    Outcome::Passed { stop: false } => {
+                        (outcome, next) = (Outcome::Passed { stop: false }, number + 1);
+                        continue 'changed;
+                    }
+                    last => return last,
+                }
+            }
+            return outcome;
         }
     }
 }

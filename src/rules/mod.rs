@@ -5,24 +5,40 @@
 mod canonical;
 mod chain;
 pub mod check;
+mod condition;
+mod decision;
 mod file;
+mod index;
+mod language;
+mod outbound;
 mod pattern;
+#[cfg(test)]
+mod properties;
 pub mod read;
 mod rule;
+mod scope;
+mod shape;
+mod syntax;
 mod table;
 mod target;
 mod template;
 mod text;
 mod trace;
+mod variable;
+mod web_root;
 
 use std::sync::Arc;
 
 use http::{HeaderMap, Method, StatusCode};
 
 pub use canonical::{Canonical, CanonicalSettings};
-pub use chain::{Sites, resolve};
+pub use chain::{Sites, follow, resolve};
+pub use decision::{Answer, Changes, Decision, Destination, Rewrite, is_permanent, is_redirect};
 pub use file::RuleFile;
+pub use language::Languages;
+use scope::Scope;
 pub use trace::Trace;
+pub use web_root::WebRoot;
 
 use crate::wire::{Url, Visit, spelling};
 
@@ -31,6 +47,14 @@ use crate::wire::{Url, Visit, spelling};
 pub struct RuleSet {
     pub files: Vec<Arc<RuleFile>>,
     pub canonical: Option<Canonical>,
+    pub facts: Arc<Facts>,
+}
+
+/// What rule files may ask about the site that uses them.
+#[derive(Default)]
+pub struct Facts {
+    pub web_root: Option<Arc<WebRoot>>,
+    pub languages: Languages,
 }
 
 /// What rules may look at. On the later hops of a chain, `url` and `method` are those of the
@@ -43,7 +67,11 @@ pub struct Request<'a> {
     pub visit: &'a Visit,
 }
 
-impl Request<'_> {
+impl<'a> Request<'a> {
+    pub fn new(visit: &'a Visit, headers: &'a HeaderMap) -> Self {
+        Self { url: &visit.url, method: &visit.method, headers, visit }
+    }
+
     fn only_reads(&self) -> bool {
         self.method == Method::GET || self.method == Method::HEAD
     }
@@ -59,40 +87,6 @@ impl Request<'_> {
     }
 }
 
-#[derive(Debug, PartialEq)]
-pub enum Decision {
-    Proxy(Changes),
-    Redirect { url: Url, status: StatusCode },
-    Respond { status: StatusCode, text: Option<Arc<str>> },
-}
-
-impl Decision {
-    fn status(status: StatusCode) -> Self {
-        Self::Respond { status, text: None }
-    }
-}
-
-/// What rules did to a request that goes on to a backend.
-#[derive(Debug, Default, PartialEq)]
-pub struct Changes {
-    pub rewrite: Option<Rewrite>,
-}
-
-#[derive(Debug, PartialEq)]
-pub struct Rewrite {
-    pub url: Url,
-    pub destination: Destination,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Destination {
-    ThisSite,
-    /// Another host, whose name stands in the rule.
-    SpelledOut,
-    /// Another host, whose name came in part from the request.
-    Computed,
-}
-
 impl RuleSet {
     /// One hop's decision.
     fn decide(&self, request: Request<'_>, trace: &mut Trace) -> Decision {
@@ -106,27 +100,20 @@ impl RuleSet {
     }
 
     fn first_match(&self, request: Request<'_>, trace: &mut Trace) -> Decision {
-        let mut files = self.files.iter();
-        let decision = files.find_map(|file| file.decide(request, self, trace));
-        decision.unwrap_or(Decision::Proxy(Changes::default()))
+        let mut scope = Scope::new(request, &self.facts, trace);
+        let decision = self.files.iter().find_map(|file| file.decide(&mut scope, self.canonical.as_ref()));
+        decision.unwrap_or(Decision::Proxy(scope.changes))
     }
 
     /// A rule that refuses `/admin` also refuses `//admin` and `/x/../admin`.
     fn refusal_when_tidied(&self, request: Request<'_>, trace: &mut Trace) -> Option<Decision> {
-        if !self.files.iter().any(|file| file.can_refuse()) {
+        if !self.files.iter().any(|file| file.can_refuse) {
             return None;
         }
         let url = &Url { path: spelling::tidied(&request.url.path)?, ..request.url.clone() };
         let tidied = Request { url, ..request };
-        let refused = matches!(self.first_match(tidied, &mut Trace::off()), Decision::Respond { .. });
-        refused.then(|| self.first_match(tidied, trace))
+        let outcome = self.first_match(tidied, &mut Trace::off());
+        let refuses = !matches!(outcome, Decision::Proxy(_) | Decision::Redirect { .. });
+        refuses.then(|| self.first_match(tidied, trace))
     }
-}
-
-pub fn is_permanent(status: StatusCode) -> bool {
-    status == StatusCode::MOVED_PERMANENTLY || status == StatusCode::PERMANENT_REDIRECT
-}
-
-fn is_redirect(status: StatusCode) -> bool {
-    matches!(status.as_u16(), 301 | 302 | 303 | 307 | 308)
 }

@@ -2,33 +2,78 @@
 
 use std::sync::Arc;
 
-use http::StatusCode;
+use http::{HeaderName, StatusCode};
 
-use super::pattern::Pattern;
+use super::condition::{Conditions, Test};
+use super::pattern::{GaveUp, Pattern};
+use super::scope::Scope;
 use super::target::{self, Query};
-use super::template::{Scope, Template};
-use super::text::Text;
-use super::{Changes, Decision, Request, Rewrite, Trace};
-use crate::wire::spelling;
+use super::template::{Part, Template};
+use super::variable::Variable;
+use super::{Answer, Decision, Destination, Rewrite};
+use crate::files::Place;
+use crate::wire::{headers, is_under, percent, spelling};
 
 pub struct Rule {
-    pub line: u32,
-    /// Searched for in the decoded path.
-    pub pattern: Pattern,
-    pub conditions: Vec<Condition>,
-    pub action: Action,
-}
-
-pub struct Condition {
-    pub input: Template,
+    pub place: Place,
+    /// How many rows of its file's table stand before it.
+    pub after_rows: usize,
+    pub area: Area,
+    pub subject: Subject,
     pub pattern: Pattern,
     pub negate: bool,
+    pub conditions: Conditions,
+    pub assignments: Vec<Assignment>,
+    pub action: Action,
+    /// No later rule runs. Only a rewrite or no action can leave this open.
+    pub stop: bool,
+    pub manner: Manner,
+}
+
+/// Where a rule applies, as decoded paths with no final slash.
+#[derive(Clone, Default)]
+pub struct Area {
+    pub folder: String,
+    pub except: Vec<String>,
+}
+
+/// What the pattern is searched for in. The path in it is decoded.
+#[derive(Clone, Copy, Default)]
+pub struct Subject {
+    /// Starts after the area's folder and its slash.
+    pub relative: bool,
+    pub with_query: bool,
+    /// Also tried without a language prefix.
+    pub localized: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Manner {
+    Own,
+    /// Never fires on its own target.
+    ListRow,
+    /// Redirects any method with the status as written.
+    Iis,
+}
+
+pub struct Assignment {
+    pub to: Assignee,
+    pub value: Template,
+    /// Even if it has a value already.
+    pub replace: bool,
+}
+
+pub enum Assignee {
+    Header(HeaderName),
+    Custom(Arc<str>),
 }
 
 pub enum Action {
     Redirect(Target, StatusCode),
     Rewrite(Target),
-    Respond(StatusCode, Option<Arc<str>>),
+    Respond(Answer),
+    Abort,
+    None,
 }
 
 pub struct Target {
@@ -36,46 +81,176 @@ pub struct Target {
     pub query: Query,
 }
 
+pub enum Outcome {
+    Missed,
+    /// The request goes on, with whatever the rule changed in the scope.
+    Passed {
+        stop: bool,
+    },
+    Decided(Decision),
+}
+
 impl Rule {
-    /// `path` is the request's, decoded.
-    pub fn apply(&self, request: Request<'_>, path: &str, trace: &mut Trace) -> Option<Decision> {
-        if !self.pattern.is_match(path) {
-            return None;
+    /// A rule that matches the whole decoded path, anywhere, and decides.
+    pub fn new(place: Place, pattern: Pattern, action: Action) -> Self {
+        Self {
+            place,
+            after_rows: 0,
+            area: Area::default(),
+            subject: Subject::default(),
+            pattern,
+            negate: false,
+            conditions: Conditions::default(),
+            assignments: Vec::new(),
+            action,
+            stop: true,
+            manner: Manner::Own,
         }
-        let groups = self.pattern.groups(&Text::from_path(&request.url.path));
-        let mut scope = Scope { request, groups, trace };
-        let holds = self.conditions.iter().all(|condition| condition.holds(&mut scope));
-        // A target that the request has made into no address is the request's fault.
-        holds.then(|| self.act(&mut scope).unwrap_or(Decision::status(StatusCode::BAD_REQUEST)))
     }
 
-    fn act(&self, scope: &mut Scope<'_>) -> Option<Decision> {
+    pub fn apply(&self, scope: &mut Scope<'_>) -> Outcome {
+        let outcome = match self.matches(scope) {
+            Ok(false) => return Outcome::Missed,
+            // A target that the request has made into no address is the request's fault.
+            Ok(true) => {
+                self.act(scope).unwrap_or(Outcome::Decided(Decision::status(StatusCode::BAD_REQUEST)))
+            }
+            Err(GaveUp) => Outcome::Decided(Decision::GaveUp(self.place.clone())),
+        };
+        if let Outcome::Decided(decision) = &outcome {
+            scope.trace.note(|| self.place.clone(), decision);
+        }
+        outcome
+    }
+
+    fn matches(&self, scope: &mut Scope<'_>) -> Result<bool, GaveUp> {
+        let Some(start) = self.subject_start(scope)? else { return Ok(false) };
+        let parts = || self.conditions.list.iter().flat_map(|condition| condition.input.all_parts());
+        // Groups cost more than a match, and most matches end at the conditions.
+        let needs_groups_first = self.conditions.list.iter().any(|c| c.input.as_variable().is_none())
+            && parts().any(|part| matches!(part, Part::Group(_)));
+        if !needs_groups_first && !self.conditions.hold(scope)? {
+            return Ok(false);
+        }
+        let subject = self.subject.variable().read(scope);
+        scope.groups = self.pattern.groups(&subject.slice(start..subject.as_str().len()))?;
+        Ok(!needs_groups_first || self.conditions.hold(scope)?)
+    }
+
+    /// Where the subject that satisfies the pattern starts, in the decoded path.
+    fn subject_start(&self, scope: &mut Scope<'_>) -> Result<Option<usize>, GaveUp> {
+        let facts = scope.facts;
+        let whole = self.subject.variable().plain(scope);
+        if !self.area.holds(&whole) {
+            return Ok(None);
+        }
+        let first = if self.subject.relative { (self.area.folder.len() + 1).min(whole.len()) } else { 0 };
+        let after_language =
+            self.subject.localized.then(|| facts.languages.prefix(&whole).len()).filter(|length| *length > 0);
+        for start in std::iter::once(first).chain(after_language) {
+            if self.pattern.is_match(whole.get(start..).unwrap_or_default())? != self.negate {
+                return Ok(Some(start));
+            }
+        }
+        Ok(None)
+    }
+
+    fn act(&self, scope: &mut Scope<'_>) -> Option<Outcome> {
+        self.assignments.iter().for_each(|assignment| assignment.apply(&self.place, scope));
+        let request = scope.request;
         Some(match &self.action {
-            Action::Redirect(target, status) => Decision::Redirect {
-                url: target.locate(scope)?.url,
-                status: scope.request.keeping_method(*status),
-            },
+            Action::Redirect(target, status) => {
+                let url = request.visit.with_https_port(request.url, self.locate(target, scope)?.url);
+                if self.manner == Manner::ListRow && url.is_same_page(request.url) {
+                    return Some(Outcome::Missed);
+                }
+                let status =
+                    if self.manner == Manner::Iis { *status } else { request.keeping_method(*status) };
+                Outcome::Decided(Decision::Redirect { url, status })
+            }
             Action::Rewrite(target) => {
                 // A captured `..` must not climb out of the folder that the rule names.
-                let rewrite = target.locate(scope).filter(|to| !spelling::climbs(&to.url.path))?;
-                Decision::Proxy(Changes { rewrite: Some(rewrite) })
+                let rewrite = self.locate(target, scope).filter(|to| !spelling::climbs(&to.url.path))?;
+                scope.trace.note(|| self.place.clone(), &rewrite);
+                let stop = self.stop || rewrite.destination != Destination::ThisSite;
+                scope.changes.rewrite = Some(rewrite);
+                Outcome::Passed { stop }
             }
-            Action::Respond(status, text) => Decision::Respond { status: *status, text: text.clone() },
+            Action::Respond(answer) => Outcome::Decided(Decision::Respond(answer.clone())),
+            Action::Abort => Outcome::Decided(Decision::Abort),
+            Action::None => {
+                if self.stop {
+                    scope.trace.note(|| self.place.clone(), "exempts the request from later rules");
+                }
+                Outcome::Passed { stop: self.stop }
+            }
         })
     }
-}
 
-impl Condition {
-    fn holds(&self, scope: &mut Scope<'_>) -> bool {
-        self.pattern.is_match(self.input.expand(scope).as_str()) != self.negate
+    fn locate(&self, target: &Target, scope: &mut Scope<'_>) -> Option<Rewrite> {
+        let text = target.template.expand(scope);
+        let mut found =
+            target::locate(&text, scope.request.url, &percent::escape_illegal(&self.area.folder))?;
+        target.query.carry(scope.url().query.as_deref(), &mut found.url);
+        Some(found)
+    }
+
+    /// Inputs, each with a set of literals of which it must hold one if the rule is to fire.
+    pub fn clues(&self) -> Vec<(Variable, Vec<String>)> {
+        let mut needed = Vec::new();
+        if !self.negate {
+            needed.push((self.subject.variable(), &self.pattern));
+        }
+        for condition in
+            self.conditions.list.iter().filter(|condition| !condition.negate && !self.conditions.any)
+        {
+            // Merely looking at a header would make every redirect personal.
+            if let (Some(variable), Test::Matches(pattern)) = (condition.input.as_variable(), &condition.test)
+                && !variable.is_personal()
+            {
+                needed.push((variable.clone(), pattern));
+            }
+        }
+        let with_input = |(input, pattern): (Variable, &Pattern)| {
+            let sets = pattern.shape().map(|shape| shape.clues()).unwrap_or_default();
+            sets.into_iter().map(move |set| (input.clone(), set))
+        };
+        needed.into_iter().flat_map(with_input).collect()
     }
 }
 
-impl Target {
-    fn locate(&self, scope: &mut Scope<'_>) -> Option<Rewrite> {
-        let from = scope.request.url;
-        let mut found = target::locate(&self.template.expand(scope), from)?;
-        self.query.carry(from.query.as_deref(), &mut found.url);
-        Some(found)
+impl Area {
+    pub fn holds(&self, path: &str) -> bool {
+        is_under(path, &self.folder) && !self.except.iter().any(|folder| is_under(path, folder))
+    }
+}
+
+impl Subject {
+    fn variable(self) -> Variable {
+        if self.with_query { Variable::Address } else { Variable::Path }
+    }
+}
+
+impl Assignment {
+    fn apply(&self, place: &Place, scope: &mut Scope<'_>) {
+        let present = match &self.to {
+            Assignee::Header(name) => Variable::Header(name.clone()),
+            Assignee::Custom(name) => Variable::Custom(Arc::clone(name)),
+        };
+        if !self.replace && !present.plain(scope).is_empty() {
+            return;
+        }
+        let value = self.value.expand(scope);
+        // The value stays out of the trace: it may be a key for the backend.
+        match &self.to {
+            Assignee::Header(name) => {
+                scope.trace.note(|| place.clone(), format_args!("sets the request header {name}"));
+                scope.changes.headers.push((name.clone(), headers::value(value.as_str().to_owned())));
+            }
+            Assignee::Custom(name) => {
+                scope.trace.note(|| place.clone(), format_args!("sets the variable {name}"));
+                scope.changes.variables.push((Arc::clone(name), value));
+            }
+        }
     }
 }

@@ -20,6 +20,8 @@ pub struct Row<'a> {
     pub to: &'a str,
     pub status: StatusCode,
     pub query: Query,
+    /// The path must have the letter case of `from`.
+    pub exact_case: bool,
 }
 
 /// All text shares one string, so a million rows are a few allocations, and quick to drop.
@@ -41,6 +43,7 @@ struct Slot {
     previous: Option<u32>,
     status: StatusCode,
     query: Query,
+    exact_case: bool,
 }
 
 impl Table {
@@ -75,30 +78,41 @@ impl Table {
             previous,
             status: row.status,
             query: row.query,
+            exact_case: row.exact_case,
         });
         Some(())
     }
 
-    /// The first row that fires, with its decision.
-    pub fn decide(&self, request: Request<'_>, canonical: Option<&Canonical>) -> Option<(u32, Decision)> {
+    /// The first row that fires: its number, its line and its decision.
+    pub fn decide(
+        &self,
+        request: Request<'_>,
+        canonical: Option<&Canonical>,
+    ) -> Option<(usize, u32, Decision)> {
         let Url { host, path, query, .. } = request.url;
-        let mut first: Option<(u32, Decision)> = None;
-        self.for_each_match(host, path, query.as_deref().unwrap_or_default(), |row| {
-            if first.as_ref().is_none_or(|(line, _)| row.line < *line)
+        let mut first: Option<(usize, u32, Decision)> = None;
+        self.for_each_match(host, path, query.as_deref().unwrap_or_default(), |number, row| {
+            if first.as_ref().is_none_or(|(earliest, ..)| number < *earliest)
                 && let Some(decision) = row.decide(request, canonical)
             {
-                first = Some((row.line, decision));
+                first = Some((number, row.line, decision));
             }
         });
         first
     }
 
-    /// Visits, in no order, the rows that match an address.
-    pub fn for_each_match<'a>(&'a self, host: &str, path: &str, query: &str, mut visit: impl FnMut(Row<'a>)) {
+    /// Visits, in no order, the rows that match an address, each with its number.
+    pub fn for_each_match<'a>(
+        &'a self,
+        host: &str,
+        path: &str,
+        query: &str,
+        mut visit: impl FnMut(usize, Row<'a>),
+    ) {
         if self.slots.is_empty() {
             return;
         }
-        let path = path_key(path);
+        let key = path_key(path);
         let mut parameters = Vec::new();
         if self.has_queries {
             parameters.extend(parameter_keys(query));
@@ -108,13 +122,21 @@ impl Table {
         let named_host = (self.has_hosts && !host.is_empty()).then_some(host);
         for host in [""].into_iter().chain(named_host) {
             for parameter in [""].into_iter().chain(parameters.iter().map(String::as_str)) {
-                for row in self.bucket(self.key(host, &path, parameter)) {
+                for number in self.bucket(self.key(host, &key, parameter)) {
+                    let row = self.row(&self.slots[number]);
                     let (row_host, row_path, row_query) = row.source();
-                    if row_host == host
-                        && path_key(row_path) == path
+                    let has_path = match row.exact_case {
+                        true => {
+                            percent::decode(row_path.trim_end_matches('/'))
+                                == percent::decode(path.trim_end_matches('/'))
+                        }
+                        false => path_key(row_path) == key,
+                    };
+                    if has_path
+                        && row_host == host
                         && parameter_keys(row_query).all(|p| parameters.binary_search(&p).is_ok())
                     {
-                        visit(row);
+                        visit(number, row);
                     }
                 }
             }
@@ -125,10 +147,10 @@ impl Table {
         self.hasher.hash_one((host, path, parameter))
     }
 
-    fn bucket(&self, key: u64) -> impl Iterator<Item = Row<'_>> {
-        let slot = |index: u32| &self.slots[index as usize];
-        let latest = self.buckets.get(&key).map(|index| slot(*index));
-        std::iter::successors(latest, move |later| later.previous.map(slot)).map(|slot| self.row(slot))
+    fn bucket(&self, key: u64) -> impl Iterator<Item = usize> {
+        let latest = self.buckets.get(&key).copied();
+        std::iter::successors(latest, |later| self.slots[*later as usize].previous)
+            .map(|number| number as usize)
     }
 
     fn row(&self, slot: &Slot) -> Row<'_> {
@@ -139,6 +161,7 @@ impl Table {
             to: &self.text[to..end],
             status: slot.status,
             query: slot.query,
+            exact_case: slot.exact_case,
         }
     }
 }
@@ -156,7 +179,7 @@ impl<'a> Row<'a> {
         if !is_redirect(self.status) {
             return None;
         }
-        Some(target::locate(&Text::new(self.to, Origin::Author), base)?.url)
+        Some(target::locate(&Text::new(self.to, Origin::Author), base, "")?.url)
     }
 
     /// Whether the row only respells its address, as `/Visas,/visas` does.
@@ -177,26 +200,16 @@ impl<'a> Row<'a> {
         let others = others.collect::<Vec<_>>().join("&");
         self.query.carry(Some(&*others).filter(|others| !others.is_empty()), &mut url);
 
-        let at_rest = is_same_page(&url, request.url)
-            || (path_key(&url.path) == path_key(&request.url.path)
-                && canonical.is_some_and(|c| is_same_page(&c.apply(&url, true), request.url)));
-        let status = request.keeping_method(self.status);
-        (!at_rest).then_some(Decision::Redirect { url, status })
+        // `/Visas,/visas` also rests at `/visas/` if `canonical` adds the slash. A row whose own
+        // spelling is the canonical one fights `canonical`, and that is a loop.
+        let rests_canonically = |canonical: &Canonical| {
+            self.may_be_own_target()
+                && percent::decode(self.source().1) != percent::decode(&request.url.path)
+                && canonical.apply(&url, || true).is_same_page(request.url)
+        };
+        let is_at_rest = url.is_same_page(request.url) || canonical.is_some_and(rests_canonically);
+        (!is_at_rest).then(|| Decision::Redirect { url, status: request.keeping_method(self.status) })
     }
-}
-
-/// Escaping and the order of parameters are the client's to change, so they do not count.
-fn is_same_page(a: &Url, b: &Url) -> bool {
-    let parameters = |url: &Url| {
-        let mut all: Vec<_> = url.parameters().map(|p| percent::decode_form(p).into_owned()).collect();
-        all.sort_unstable();
-        all
-    };
-    a.scheme == b.scheme
-        && a.host == b.host
-        && (a.port.is_none() || a.port_or_default() == b.port_or_default())
-        && percent::decode(&a.path) == percent::decode(&b.path)
-        && parameters(a) == parameters(b)
 }
 
 fn path_key(path: &str) -> Cow<'_, str> {

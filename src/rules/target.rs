@@ -10,6 +10,8 @@ pub enum Query {
     Drop,
     /// Follows the target's own, less the parameters that the target sets.
     Merge,
+    /// Follows the target's own, whole, as in IIS.
+    Append,
 }
 
 impl Query {
@@ -21,6 +23,15 @@ impl Query {
             target.query = Some(visitors.to_owned());
             return;
         };
+        if self == Self::Append {
+            // A target built on `{REQUEST_URI}` has the query already.
+            target.query = Some(if own == visitors || visitors.is_empty() {
+                own.to_owned()
+            } else {
+                format!("{own}&{visitors}")
+            });
+            return;
+        }
         let name = |parameter: &str| {
             percent::decode_form(parameter.split('=').next().unwrap_or_default()).to_lowercase()
         };
@@ -30,12 +41,14 @@ impl Query {
     }
 }
 
-/// Resolves a target against the request's address. `None` if it names a host that is not one.
-pub fn locate(target: &Text, base: &Url) -> Option<Rewrite> {
+/// Resolves a target against the request's address; one with no leading slash starts at `folder`.
+/// `None` if it names a host that is not one.
+pub fn locate(target: &Text, base: &Url, folder: &str) -> Option<Rewrite> {
     let Some((scheme, start)) = authority_start(target, base) else {
         let reference = target.to_reference();
         // `/$1` with a capture that starts with a slash should not double it.
-        let url = base.with_reference(reference.trim_start_matches('/'));
+        let start = if reference.starts_with('/') { "" } else { folder };
+        let url = base.with_reference(&[start, "/", reference.trim_start_matches('/')].concat());
         return Some(Rewrite { url, destination: Destination::ThisSite });
     };
     let text = target.as_str();
@@ -83,7 +96,7 @@ pub fn validate(target: &str) -> Result<(), String> {
     }
     if first.ends_with(':') || target.starts_with("//") {
         let base = Url::parse("http://host").ok_or_else(String::new)?;
-        let found = locate(&Text::new(target, Origin::Author), &base);
+        let found = locate(&Text::new(target, Origin::Author), &base, "");
         if found.is_some_and(|found| found.destination == Destination::SpelledOut) {
             return Ok(());
         }

@@ -1,11 +1,13 @@
-//! Targets and condition inputs: text with captures and request variables in it.
+//! Targets and condition inputs: text with captures, variables, functions and maps in it.
 
-use http::HeaderName;
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::pattern::Pattern;
+use super::scope::Scope;
 use super::text::{Origin, Text};
-use super::{Request, Trace};
-use crate::wire::{headers, percent};
+use super::variable::Variable;
 
 #[derive(Clone, Default)]
 pub struct Template(pub Vec<Part>);
@@ -15,45 +17,58 @@ pub enum Part {
     Literal(String),
     /// A group of the rule's pattern.
     Group(usize),
+    /// A group of its conditions.
+    Capture(usize),
     Variable(Variable),
+    Call(Function, Template),
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub enum Variable {
-    /// Without the port.
-    Host,
-    Method,
-    /// Still escaped.
-    Query,
-    Parameter(String),
-    Header(HeaderName),
-    Cookie(String),
+#[derive(Clone)]
+pub enum Function {
+    ToLower,
+    UrlEncode,
+    UrlDecode,
+    HtmlEncode,
+    LookUp(Arc<Map>),
 }
 
-/// All that a template can draw on.
-pub struct Scope<'a> {
-    pub request: Request<'a>,
-    pub groups: Vec<Text>,
-    pub trace: &'a mut Trace,
+/// An IIS rewrite map.
+pub struct Map {
+    /// The keys are in lower case if case is ignored.
+    pub entries: HashMap<String, String>,
+    pub ignore_case: bool,
+    pub default: String,
 }
 
 impl Template {
     /// Reads `$1`, `${1}` and `${name}` as groups of `pattern`, and `$$` as a dollar sign.
-    pub fn with_dollars(source: &str, pattern: &Pattern) -> Result<Self, String> {
+    /// `variable` gives the meaning of any other `$name`.
+    pub fn with_dollars(
+        source: &str,
+        pattern: &Pattern,
+        variable: impl Fn(&str) -> Option<Variable>,
+    ) -> Result<Self, String> {
         let mut parts = Vec::new();
         let mut rest = source;
         while let Some((before, after)) = rest.split_once('$') {
             parts.push(Part::Literal(before.to_owned()));
-            let braced = after.strip_prefix('{').and_then(|inner| inner.split_once('}'));
-            let digit = after.split_at_checked(1).filter(|(first, _)| first.parse::<u8>().is_ok());
-            let Some((name, following)) = braced.or(digit) else {
-                parts.push(Part::Literal("$".to_owned()));
-                rest = after.strip_prefix('$').unwrap_or(after);
-                continue;
+            let word = after.split_at(
+                after.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(after.len()),
+            );
+            let (name, following) = match after.strip_prefix('{').and_then(|inner| inner.split_once('}')) {
+                Some(braced) => braced,
+                None if after.starts_with(|c: char| c.is_ascii_digit()) => after.split_at(1),
+                None if pattern.group(word.0).is_some() || variable(word.0).is_some() => word,
+                None => {
+                    parts.push(Part::Literal("$".to_owned()));
+                    rest = after.strip_prefix('$').unwrap_or(after);
+                    continue;
+                }
             };
-            parts.push(Part::Group(pattern.group(name).ok_or_else(|| {
+            let part = pattern.group(name).map(Part::Group).or_else(|| variable(name).map(Part::Variable));
+            parts.push(part.ok_or_else(|| {
                 format!("the target uses the group `{name}`, which the pattern lacks; put brackets round that part of the pattern")
-            })?));
+            })?);
             rest = following;
         }
         parts.push(Part::Literal(rest.to_owned()));
@@ -65,20 +80,60 @@ impl Template {
         for part in &self.0 {
             match part {
                 Part::Literal(literal) => text.push(literal, Origin::Author),
-                Part::Group(number) => scope.groups.get(*number).into_iter().for_each(|g| text.append(g)),
+                Part::Group(number) => text.append(scope.groups.get(*number).unwrap_or(&Text::default())),
+                Part::Capture(number) => text.append(scope.captures.get(*number).unwrap_or(&Text::default())),
                 Part::Variable(variable) => text.append(&variable.read(scope)),
+                Part::Call(function, argument) => text.append(&function.call(&argument.expand(scope))),
             }
         }
         text
     }
 
-    /// The text, with `x` for all that is known only at run time.
+    /// The same text as [`Self::expand`], at less cost.
+    pub fn plain<'s>(&self, scope: &'s mut Scope<'_>) -> Cow<'s, str> {
+        match self.as_variable() {
+            Some(variable) => variable.plain(scope),
+            None => self.expand(scope).as_str().to_owned().into(),
+        }
+    }
+
+    /// The text, with a stand-in for all that is known only at run time.
     pub fn outline(&self) -> String {
-        self.0.iter().map(|part| part.literal().unwrap_or("x")).collect()
+        let mut outline = String::new();
+        for part in &self.0 {
+            let stand_in = if outline.ends_with(char::is_alphanumeric) { "/x" } else { "x" };
+            outline.push_str(part.literal().unwrap_or(stand_in));
+        }
+        outline
     }
 
     pub fn as_literal(&self) -> Option<String> {
         self.0.iter().map(Part::literal).collect()
+    }
+
+    pub fn as_variable(&self) -> Option<&Variable> {
+        match &self.0[..] {
+            [Part::Variable(variable)] => Some(variable),
+            _ => None,
+        }
+    }
+
+    /// Nested ones too.
+    pub fn all_parts(&self) -> Vec<&Part> {
+        let mut all = Vec::new();
+        for part in &self.0 {
+            all.push(part);
+            if let Part::Call(_, argument) = part {
+                all.extend(argument.all_parts());
+            }
+        }
+        all
+    }
+}
+
+impl From<Variable> for Template {
+    fn from(variable: Variable) -> Self {
+        Self(vec![Part::Variable(variable)])
     }
 }
 
@@ -91,29 +146,20 @@ impl Part {
     }
 }
 
-impl Variable {
-    /// What is absent is empty.
-    fn read(&self, scope: &mut Scope<'_>) -> Text {
-        let Request { url, method, headers, .. } = scope.request;
-        let visitors = |text: &str| Text::new(text, Origin::Visitor);
+impl Function {
+    fn call(&self, argument: &Text) -> Text {
         match self {
-            Self::Host => visitors(&url.host),
-            Self::Method => visitors(method.as_str()),
-            Self::Query => visitors(url.query.as_deref().unwrap_or_default()),
-            Self::Parameter(name) => {
-                let named = url.pairs().find(|(n, _)| percent::decode_form(n).eq_ignore_ascii_case(name));
-                Text::new(&percent::decode_form(named.unwrap_or_default().1), Origin::Escaped)
-            }
-            Self::Header(name) => {
-                scope.trace.personal = true;
-                scope.trace.read_cookie |= name == http::header::COOKIE;
-                visitors(&headers::joined(headers, name))
-            }
-            Self::Cookie(name) => {
-                scope.trace.personal = true;
-                scope.trace.read_cookie = true;
-                let named = headers::cookies(headers).find(|(n, _)| n == name);
-                visitors(&String::from_utf8_lossy(named.unwrap_or_default().1))
+            Self::ToLower => argument.to_lowercase(),
+            Self::UrlEncode => argument.url_encoded(),
+            Self::UrlDecode => argument.url_decoded(),
+            Self::HtmlEncode => argument.html_encoded(),
+            Self::LookUp(map) => {
+                let key = if map.ignore_case {
+                    argument.as_str().to_lowercase()
+                } else {
+                    argument.as_str().to_owned()
+                };
+                Text::new(map.entries.get(&key).unwrap_or(&map.default), Origin::Author)
             }
         }
     }

@@ -10,7 +10,7 @@ use crate::wire::percent;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Origin {
-    /// Written in a rule file.
+    /// Written in a rule file, or for an outbound rule, by the backend.
     Author,
     /// From a header or the query, taken as it is.
     Visitor,
@@ -50,7 +50,7 @@ impl Text {
         self.origins.resize(self.plain.len(), origin);
     }
 
-    pub fn push_char(&mut self, character: char, origin: Origin) {
+    fn push_char(&mut self, character: char, origin: Origin) {
         self.push(character.encode_utf8(&mut [0; 4]), origin);
     }
 
@@ -72,32 +72,88 @@ impl Text {
         origins.is_some_and(|origins| origins.iter().all(|origin| *origin == Origin::Author))
     }
 
-    pub fn characters(&self) -> impl Iterator<Item = (char, Origin)> {
+    fn characters(&self) -> impl Iterator<Item = (char, Origin)> {
         let characters = self.plain.char_indices();
         characters.map(|(at, character)| (character, self.origins[at]))
+    }
+
+    pub fn to_lowercase(&self) -> Self {
+        self.mapped(|character, origin, lower| {
+            character.to_lowercase().for_each(|c| lower.push_char(c, origin))
+        })
+    }
+
+    pub fn url_encoded(&self) -> Self {
+        self.mapped(|character, _, encoded| {
+            let mut piece = String::new();
+            push_escaped(&mut piece, character, !is_unreserved(character));
+            encoded.push(&piece, Origin::Visitor);
+        })
+    }
+
+    pub fn url_decoded(&self) -> Self {
+        let mut decoded = Self::default();
+        let mut at = 0;
+        for (character, spelling) in percent::characters(&self.plain) {
+            // A decoded `%` is data; it must not start an escape of its own.
+            decoded.push_char(character, if spelling == "%25" { Origin::Escaped } else { self.origins[at] });
+            at += spelling.len();
+        }
+        decoded
+    }
+
+    pub fn html_encoded(&self) -> Self {
+        self.mapped(|character, _, encoded| match character {
+            '&' | '<' | '>' | '"' | '\'' => {
+                encoded.push(&format!("&#{};", u32::from(character)), Origin::Author)
+            }
+            _ => encoded.push_char(character, Origin::Visitor),
+        })
+    }
+
+    fn mapped(&self, map: impl Fn(char, Origin, &mut Self)) -> Self {
+        let mut mapped = Self::default();
+        self.characters().for_each(|(character, origin)| map(character, origin, &mut mapped));
+        mapped
     }
 
     /// The text as a path with a query, each character escaped if it would mean more there
     /// than where it came from.
     pub fn to_reference(&self) -> String {
-        let mut reference = String::with_capacity(self.plain.len());
+        self.escaped("#")
+    }
+
+    /// The text for a page, where nothing from the request may become markup or script.
+    pub fn to_markup(&self) -> String {
+        self.escaped("<>\"'`\\\n\r")
+    }
+
+    fn escaped(&self, unsafe_from_visitors: &str) -> String {
+        let mut escaped = String::with_capacity(self.plain.len());
         let mut in_query = false;
         for (character, origin) in self.characters() {
             let escape = match origin {
                 Origin::Author => false,
-                Origin::Visitor => character == '#',
-                Origin::Path => in_query && "&+=;".contains(character),
-                Origin::Escaped => !character.is_ascii_alphanumeric() && !"-._~".contains(character),
+                Origin::Escaped => !is_unreserved(character),
+                Origin::Path if in_query && "&+=;".contains(character) => true,
+                Origin::Path | Origin::Visitor => unsafe_from_visitors.contains(character),
             };
-            if escape {
-                for byte in character.encode_utf8(&mut [0; 4]).bytes() {
-                    let _ = write!(reference, "%{byte:02X}");
-                }
-            } else {
-                in_query |= character == '?';
-                reference.push(character);
-            }
+            in_query |= character == '?' && !escape;
+            push_escaped(&mut escaped, character, escape);
         }
-        reference
+        escaped
+    }
+}
+
+fn is_unreserved(character: char) -> bool {
+    character.is_ascii_alphanumeric() || "-._~".contains(character)
+}
+
+fn push_escaped(text: &mut String, character: char, escape: bool) {
+    if !escape {
+        return text.push(character);
+    }
+    for byte in character.encode_utf8(&mut [0; 4]).bytes() {
+        let _ = write!(text, "%{byte:02X}");
     }
 }

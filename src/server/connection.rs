@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use http::Request;
+use http::{Method, Request, Response, header};
 use hyper::body::Incoming;
 use hyper::server::conn::{http1, http2};
 use hyper::service::service_fn;
@@ -18,7 +18,7 @@ use super::activity::{Activity, Watched};
 use super::worker::{Arrival, Seat};
 use super::{ConnectionLimits, Handler};
 use crate::tls::Tls;
-use crate::wire::{Peer, Scheme};
+use crate::wire::{Body, Peer, Scheme};
 
 /// The most that hyper holds of one connection's or stream's data, each way.
 const BUFFER: usize = 128 * 1024;
@@ -60,13 +60,18 @@ async fn speak<H: Handler>(
         let turn = activity.begin_request(request.version());
         let handler = Rc::clone(&handler);
         async move {
-            let response = handler.handle(request, peer).await.ok_or(io::ErrorKind::ConnectionAborted)?;
+            let is_head = request.method() == Method::HEAD;
+            let mut response = handler.handle(request, peer).await.ok_or(io::ErrorKind::ConnectionAborted)?;
+            if is_head {
+                drop_body(&mut response);
+            }
             io::Result::Ok(response.map(|body| turn.follow(body)))
         }
     });
 
     // hyper's own timeouts stay off: the watchdog covers them, and HTTP/2 and stalled writes too.
-    let header_size = watchdog.limits.header_size;
+    // Its size limit is wider than ours, so that the handler can refuse with the limit's name.
+    let header_size = watchdog.limits.header_size.saturating_mul(2);
     if is_http2 {
         let connection = http2::Builder::new(OnThisWorker)
             .max_header_list_size(u32::try_from(header_size).unwrap_or(u32::MAX))
@@ -81,6 +86,15 @@ async fn speak<H: Handler>(
             .serve_connection(stream, service)
             .with_upgrades();
         watchdog.guard(Box::pin(connection), http1::UpgradeableConnection::graceful_shutdown).await;
+    }
+}
+
+/// On HTTP/2, hyper would send it.
+fn drop_body(response: &mut Response<Body>) {
+    if let Body::Whole(bytes) = std::mem::replace(response.body_mut(), Body::empty())
+        && !bytes.is_empty()
+    {
+        response.headers_mut().insert(header::CONTENT_LENGTH, bytes.len().into());
     }
 }
 

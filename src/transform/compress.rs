@@ -75,7 +75,7 @@ impl TryFrom<Switch<String>> for Compress {
     }
 }
 
-fn is_text(media_type: &str) -> bool {
+pub fn is_text(media_type: &str) -> bool {
     let media_type = media_type.to_ascii_lowercase();
     let (kind, subtype) = media_type.split_once('/').unwrap_or_default();
     let syntax = subtype.rsplit('+').next().unwrap_or_default();

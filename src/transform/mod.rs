@@ -4,7 +4,9 @@ mod codec;
 mod compress;
 mod html;
 mod links;
+mod lossless;
 mod pipeline;
+mod replace;
 
 use std::sync::Arc;
 
@@ -17,8 +19,9 @@ pub use html::{Html, HtmlSettings};
 pub use links::Links;
 use links::Mapper;
 use pipeline::{Pipeline, Rewriter};
+use replace::Replace;
 
-use crate::wire::{Accepted, Body, CacheControl, Coding, Url, Visit, headers};
+use crate::wire::{Accepted, Body, CacheControl, Coding, Edit, Url, Visit, headers};
 
 /// What a route does to its replies.
 pub struct Transform {
@@ -34,6 +37,8 @@ pub struct Context<'a> {
     pub accepted: Accepted,
     /// The addresses of the backend's servers.
     pub servers: &'a mut dyn Iterator<Item = &'a Url>,
+    /// What rules want done to the body, before the route's own settings have their turn.
+    pub edits: Vec<Edit>,
 }
 
 impl Transform {
@@ -43,7 +48,7 @@ impl Transform {
     }
 
     pub fn apply(&self, response: Response<Body>, context: Context<'_>) -> Response<Body> {
-        let Context { visit, accepted, servers } = context;
+        let Context { visit, accepted, servers, edits } = context;
         let (mut head, body) = response.into_parts();
         let mapper = self.links.as_ref().map(|links| Mapper::new(links, visit));
         links::map_location(&mut head.headers, mapper.as_ref(), visit, servers);
@@ -53,7 +58,7 @@ impl Transform {
         let Some(coding) = changeable_coding(&head) else {
             return Response::from_parts(head, body);
         };
-        let rewriter = self.rewriter(&mut head.headers, mapper, visit);
+        let rewriter = self.rewriter(&mut head.headers, edits, mapper, visit);
         let wanted = self.compress.choose(&mut head.headers, coding, accepted, rewriter.is_some());
         if rewriter.is_none() && wanted == coding {
             return Response::from_parts(head, body);
@@ -72,14 +77,30 @@ impl Transform {
     fn rewriter(
         &self,
         headers: &mut HeaderMap,
+        edits: Vec<Edit>,
         mapper: Option<Mapper>,
         visit: &Visit,
     ) -> Option<Box<dyn Rewriter>> {
-        if !self.rewrites() || is_download(headers) {
+        if (!self.rewrites() && edits.is_empty())
+            || !compress::is_text(headers::media_type(headers))
+            || is_download(headers)
+            || !is_ascii_compatible(headers)
+        {
             return None;
         }
-        let is_html = headers::media_type(headers).eq_ignore_ascii_case("text/html");
-        is_html.then(|| html::rewriter(&self.html, headers, mapper, visit, self.html_memory))?
+        let mut stages: Vec<_> = edits
+            .into_iter()
+            .filter_map(|edit| match edit {
+                Edit::Attributes { targets, change } => {
+                    html::attributes::rewriter(targets, change, self.html_memory)
+                }
+                Edit::Text { next, reach, most } => Some(Box::new(Replace::new(next, reach, most))),
+            })
+            .collect();
+        if headers::media_type(headers).eq_ignore_ascii_case("text/html") {
+            stages.extend(html::rewriter(&self.html, headers, mapper, visit, self.html_memory));
+        }
+        stages.into_iter().reduce(pipeline::chain)
     }
 }
 
@@ -98,6 +119,14 @@ fn changeable_coding(head: &Parts) -> Option<Coding> {
         || headers::is_event_stream(&head.headers)
         || CacheControl::of(&head.headers).no_transform;
     Coding::of(&head.headers).filter(|_| !frozen)
+}
+
+fn is_ascii_compatible(headers: &HeaderMap) -> bool {
+    let content_type = headers::text(headers, header::CONTENT_TYPE).unwrap_or_default().to_ascii_lowercase();
+    let label = content_type.split_once("charset=").and_then(|(_, rest)| rest.split(';').next());
+    let encoding =
+        label.and_then(|label| encoding_rs::Encoding::for_label(label.trim_matches('"').as_bytes()));
+    encoding.is_none_or(encoding_rs::Encoding::is_ascii_compatible)
 }
 
 fn is_download(headers: &HeaderMap) -> bool {

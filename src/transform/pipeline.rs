@@ -21,6 +21,31 @@ pub trait Rewriter {
     fn end(self: Box<Self>, output: &mut Vec<u8>);
 }
 
+/// `second` gets what `first` puts out.
+pub fn chain(first: Box<dyn Rewriter>, second: Box<dyn Rewriter>) -> Box<dyn Rewriter> {
+    Box::new(Chain { first, second, between: Vec::new() })
+}
+
+struct Chain {
+    first: Box<dyn Rewriter>,
+    second: Box<dyn Rewriter>,
+    between: Vec<u8>,
+}
+
+impl Rewriter for Chain {
+    fn write(&mut self, input: &[u8], output: &mut Vec<u8>) {
+        self.first.write(input, &mut self.between);
+        self.second.write(&self.between, output);
+        self.between.clear();
+    }
+
+    fn end(mut self: Box<Self>, output: &mut Vec<u8>) {
+        self.first.end(&mut self.between);
+        self.second.write(&self.between, output);
+        self.second.end(output);
+    }
+}
+
 pub struct Pipeline {
     /// `None` once it has ended.
     source: Option<Body>,

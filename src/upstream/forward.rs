@@ -1,6 +1,6 @@
 //! The request as a backend gets it.
 
-use http::header::{self, HeaderMap, HeaderValue};
+use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use http::{Method, Request, Uri};
 use hyper::body::Body as _;
 
@@ -16,6 +16,8 @@ pub struct Outgoing<'a> {
     pub url: &'a Url,
     /// Already without hop-by-hop fields, and without what an untrusted peer may not claim.
     pub headers: &'a HeaderMap,
+    /// Fields that rules set. An empty value removes one.
+    pub replacements: &'a [(HeaderName, HeaderValue)],
     /// The protocol that the visitor asked to switch to.
     pub upgrade: Option<&'a HeaderValue>,
     /// Replaces the visitor's `Accept-Encoding`.
@@ -53,6 +55,13 @@ impl Outgoing<'_> {
 
         if let Some(codings) = &self.accept_encoding {
             fields.try_insert(header::ACCEPT_ENCODING, codings.clone())?;
+        }
+        for (name, value) in self.replacements {
+            if value.is_empty() {
+                fields.remove(name);
+            } else {
+                fields.try_insert(name, value.clone())?;
+            }
         }
         if let Some(protocol) = self.upgrade {
             fields.try_insert(header::CONNECTION, HeaderValue::from_static("upgrade"))?;

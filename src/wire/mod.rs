@@ -3,6 +3,7 @@
 mod body;
 mod cache_control;
 mod coding;
+mod edit;
 pub mod headers;
 pub mod percent;
 mod secret;
@@ -13,6 +14,7 @@ mod visit;
 pub use body::{Body, BoxError, Polled};
 pub use cache_control::CacheControl;
 pub use coding::{Accepted, Coding};
+pub use edit::{ChangeAttribute, Edit, NextChange};
 pub use secret::Secret;
 pub use url::{Scheme, Url, is_under, parse_authority};
 pub use visit::{Peer, Visit};

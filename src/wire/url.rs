@@ -91,6 +91,34 @@ impl Url {
             && self.port_or_default() == other.port_or_default()
     }
 
+    /// Whether a visitor at `current` who is sent here stays where they are. Escaping and the
+    /// order of parameters are the client's to change, so they do not count.
+    pub fn is_same_page(&self, current: &Self) -> bool {
+        let parameters = |url: &Self| {
+            let mut all: Vec<_> = url.parameters().map(|p| percent::decode_form(p).into_owned()).collect();
+            all.sort_unstable();
+            all
+        };
+        self.scheme == current.scheme
+            && self.host == current.host
+            && (self.port.is_none() || self.port_or_default() == current.port_or_default())
+            && percent::decode(&self.path) == percent::decode(&current.path)
+            && parameters(self) == parameters(current)
+    }
+
+    /// Resolves a `Location` or a link against this address. `None` for other schemes, and for a
+    /// reference that is relative to the path.
+    pub fn join(&self, reference: &str) -> Option<Self> {
+        let first = reference.split(['/', '?', '#']).next().unwrap_or_default();
+        if first.contains(':') {
+            Self::parse(reference)
+        } else if reference.starts_with("//") {
+            Self::parse(&format!("{}:{reference}", self.scheme.as_str()))
+        } else {
+            reference.starts_with('/').then(|| self.with_reference(reference))
+        }
+    }
+
     /// The host, with the port unless it is the scheme's own.
     pub fn authority(&self) -> String {
         match self.port.filter(|port| *port != self.scheme.default_port()) {

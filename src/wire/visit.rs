@@ -27,6 +27,9 @@ pub struct Visit {
     pub peer: Peer,
     /// The request comes from the CMS's editing or preview mode.
     pub editing: bool,
+    pub websocket: bool,
+    /// The port of our default HTTPS listener.
+    pub https_port: Option<u16>,
 }
 
 impl Visit {
@@ -46,6 +49,23 @@ impl Visit {
         url
     }
 
+    /// The reverse of [`Self::as_reached`].
+    pub fn as_routed(&self, mut url: Url) -> Url {
+        let reached = self.as_reached(self.url.with_reference("/"));
+        if url.has_same_origin(&reached) {
+            (url.host, url.port) = (self.url.host.clone(), self.url.port);
+        }
+        url
+    }
+
+    /// A move from `from` to HTTPS that kept the HTTP port means the HTTPS listener's.
+    pub fn with_https_port(&self, from: &Url, mut to: Url) -> Url {
+        if from.scheme == Scheme::Http && to.scheme == Scheme::Https && to.port == from.port {
+            to.port = from.port.and(self.https_port);
+        }
+        to
+    }
+
     /// A plain GET from nowhere in particular, for checks that run without traffic.
     pub fn offline(url: Url, listener_port: u16) -> Self {
         let address = IpAddr::from([127, 0, 0, 1]);
@@ -57,6 +77,8 @@ impl Visit {
             peer: Peer { address, scheme: url.scheme, listener_port },
             url,
             editing: false,
+            websocket: false,
+            https_port: None,
         }
     }
 }

@@ -1,22 +1,26 @@
 //! Behaviour of the `foregate` binary, over real sockets.
 
-mod one_hop;
 mod admin;
 mod backends;
-mod config;
-mod forwarding;
-mod limits;
-mod operation;
-mod proxy;
-mod reload;
-mod routing;
 mod browser;
 mod cache;
 mod compression;
+mod config;
 mod demo;
+mod forwarding;
+mod iis;
+mod iis_outbound;
+mod limits;
+mod lists;
+mod one_hop;
+mod operation;
+mod ops_tools;
 mod pages;
 mod privacy;
+mod proxy;
 mod purge;
+mod reload;
+mod routing;
 mod rules;
 mod streams;
 mod support;

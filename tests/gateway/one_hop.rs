@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 fn folder(list: &str, settings: &str) -> Folder {
-    Folder::with_config(&shop(&Backend::echo().url, &format!("rules = ['list.csv']\n{settings}"))).with("list.csv", list)
+    Folder::with_config(&shop(&Backend::echo().url, &format!("rules = ['list.csv']\n{settings}")))
+        .with("list.csv", list)
 }
 
 fn serve(list: &str) -> Gateway {
@@ -23,13 +24,19 @@ fn a_row_matches_whatever_the_case_escaping_or_slash() {
 /// Known fault 26.
 #[test]
 fn a_row_without_a_query_matches_any_and_carries_it_over() {
-    assert_eq!(serve("/old,/new").get("shop.test/old?utm_source=x").redirect(), (301, "http://shop.test/new?utm_source=x"));
+    assert_eq!(
+        serve("/old,/new").get("shop.test/old?utm_source=x").redirect(),
+        (301, "http://shop.test/new?utm_source=x")
+    );
 }
 
 /// Known fault 27.
 #[test]
 fn the_query_goes_before_the_fragment() {
-    assert_eq!(serve("/old,/new#top").get("shop.test/old?b=1").redirect(), (301, "http://shop.test/new?b=1#top"));
+    assert_eq!(
+        serve("/old,/new#top").get("shop.test/old?b=1").redirect(),
+        (301, "http://shop.test/new?b=1#top")
+    );
 }
 
 #[test]
@@ -65,7 +72,8 @@ fn a_chain_crosses_our_sites_and_stops_at_other_hosts() {
     let sites = "redirect_max_age = '5m'\n\
                  [[site]]\nhosts = ['blog.test']\nbackend = 'web'\ncanonical = { https = true, lowercase = true }\n\
                  [[site]]\nhosts = ['*']\nbackend = 'web'\ncanonical = { lowercase = true }";
-    let gateway = folder("/a,http://blog.test/A\n/b,http://other.test/B\n/c,http://blog.test:3000/C", sites).serve();
+    let gateway =
+        folder("/a,http://blog.test/A\n/b,http://other.test/B\n/c,http://blog.test:3000/C", sites).serve();
     assert_eq!(gateway.get("shop.test/a").redirect(), (301, "https://blog.test/a"));
     assert_eq!(gateway.get("shop.test/a").header("cache-control"), Some("max-age=300"));
     assert_eq!(gateway.get("shop.test/b").redirect(), (301, "http://other.test/B"));
@@ -75,29 +83,41 @@ fn a_chain_crosses_our_sites_and_stops_at_other_hosts() {
 #[test]
 fn a_redirect_that_read_a_cookie_is_not_stored_even_if_that_rule_did_not_fire() {
     let rules = "rule = [{ match = '^/a$', when = { 'cookie.lang' = 'de' }, redirect = '/de' }, { match = '^/a$', redirect = '/en' }]";
-    let gateway = Folder::with_config(&shop("http://web", "rules = ['r.toml']")).with("r.toml", rules).serve();
+    let gateway =
+        Folder::with_config(&shop("http://web", "rules = ['r.toml']")).with("r.toml", rules).serve();
     let reply = gateway.get("shop.test/a");
-    assert_eq!((reply.redirect(), reply.header("cache-control")), ((301, "http://shop.test/en"), Some("no-store")));
+    assert_eq!(
+        (reply.redirect(), reply.header("cache-control")),
+        ((301, "http://shop.test/en"), Some("no-store"))
+    );
 }
 
 #[test]
 fn a_loop_is_an_error_that_names_its_lines() {
     let outcome = folder("from,to\n/in,/a\n/a,/b\n\n/b,/A/\n", "").run(&["check"]);
     assert_eq!(outcome.code, 1);
-    assert!(outcome.text.contains("list.csv:3: the redirects at list.csv:3, list.csv:5 form a loop"), "{outcome:?}");
+    assert!(
+        outcome.text.contains("list.csv:3: the redirects at list.csv:3, list.csv:5 form a loop"),
+        "{outcome:?}"
+    );
 }
 
 #[test]
 fn a_loop_that_load_cannot_see_is_cut_with_508() {
     let rules = "rule = [{ match = '^/a(.*)', when = { 'header.x-loop' = '.' }, redirect = '/aa$1' }]";
-    let gateway = Folder::with_config(&shop("http://web", "rules = ['r.toml']")).with("r.toml", rules).serve();
+    let gateway =
+        Folder::with_config(&shop("http://web", "rules = ['r.toml']")).with("r.toml", rules).serve();
     assert_eq!(gateway.send(&get("shop.test/a").with("X-Loop", "1")).status(), 508);
     gateway.wait_for_log("the redirects for /a do not end; see r.toml:1");
 }
 
 #[test]
 fn explain_names_the_line_of_each_step() {
-    let outcome = folder("from,to\n/a,/B\n", "canonical = { lowercase = true }").run(&["explain", "http://shop.test/a", "--json"]);
+    let outcome = folder("from,to\n/a,/B\n", "canonical = { lowercase = true }").run(&[
+        "explain",
+        "http://shop.test/a",
+        "--json",
+    ]);
     let expected = json!({
         "action": "redirect", "status": 301, "location": "http://shop.test/b",
         "steps": [

@@ -28,7 +28,15 @@ fn a_move_to_https_names_its_port_only_if_the_host_named_one() {
 #[test]
 fn framework_paths_and_exceptions_keep_their_spelling() {
     let gateway = Gateway::start(&shop(&Backend::echo().url, CANONICAL));
-    for path in ["/sitecore/Shell/", "/-/media/A.png", "/api/X/", "/_next/static/aB.js", "/Script.axd", "/Files/A/", "/A.PDF"] {
+    for path in [
+        "/sitecore/Shell/",
+        "/-/media/A.png",
+        "/api/X/",
+        "/_next/static/aB.js",
+        "/Script.axd",
+        "/Files/A/",
+        "/A.PDF",
+    ] {
         let reply = gateway.get(&format!("shop.test{path}"));
         assert_eq!(reply.redirect(), (301, &*format!("https://www.shop.test{path}")));
     }
@@ -55,7 +63,8 @@ fn the_case_of_an_escape_never_redirects() {
 fn only_a_trusted_proxy_can_say_that_the_visitor_used_https() {
     let site = shop(&Backend::echo().url, "canonical = { https = true }");
     let request = get("shop.test/").with("X-Forwarded-Proto", "https");
-    let trusting = Gateway::start(&format!("{site}[listen]\nhttp = '127.0.0.1:0'\ntrusted_proxies = ['127.0.0.1']"));
+    let trusting =
+        Gateway::start(&format!("{site}[listen]\nhttp = '127.0.0.1:0'\ntrusted_proxies = ['127.0.0.1']"));
     assert_eq!(trusting.send(&request).status(), 200);
     assert_eq!(Gateway::start(&site).send(&request).status(), 301);
 }
@@ -77,13 +86,17 @@ fn an_editor_keeps_the_spelling_of_the_address() {
 
 #[test]
 fn a_rewrite_carries_the_query_over_but_its_own_parameters_win() {
-    let gateway = with_rules(&Backend::echo(), r"rule = [{ match = '^/products/(\d+)$', rewrite = '/product?id=$1' }]");
+    let gateway =
+        with_rules(&Backend::echo(), r"rule = [{ match = '^/products/(\d+)$', rewrite = '/product?id=$1' }]");
     assert_eq!(gateway.get("shop.test/Products/7?id=9&a=b").text(), "/product?id=7&a=b");
 }
 
 #[test]
 fn keep_query_false_drops_the_query() {
-    let gateway = with_rules(&Backend::echo(), "rule = [{ match = '^/a$', redirect = '/b', status = 302, keep_query = false }]");
+    let gateway = with_rules(
+        &Backend::echo(),
+        "rule = [{ match = '^/a$', redirect = '/b', status = 302, keep_query = false }]",
+    );
     let reply = gateway.get("shop.test/a?x=1");
     assert_eq!(reply.redirect(), (302, "http://shop.test/b"));
     assert_eq!(reply.header("cache-control"), Some("no-store"));
@@ -126,7 +139,8 @@ fn all_kinds_of_condition_must_hold() {
     let rules = "[[rule]]\nmatch = '^/a'\nrespond = 451\n\
                  when = { host = '^www', method = 'GET', query = 'x=', 'query.q' = '^a b$', 'cookie.c' = '^1$' }";
     let gateway = with_rules(&Backend::echo(), rules);
-    let status = |method, address, cookie| gateway.send(&request(method, address).with("Cookie", cookie)).status();
+    let status =
+        |method, address, cookie| gateway.send(&request(method, address).with("Cookie", cookie)).status();
     assert_eq!(status("GET", "www.shop.test/a?x=&q=a+b", "b=2; c=1"), 451);
     assert_eq!(status("GET", "shop.test/a?x=&q=a+b", "c=1"), 200);
     assert_eq!(status("PUT", "www.shop.test/a?x=&q=a+b", "c=1"), 200);
@@ -138,7 +152,9 @@ fn all_kinds_of_condition_must_hold() {
 #[test]
 fn no_spelling_gets_past_a_rule_that_refuses() {
     let gateway = with_rules(&Backend::echo(), "rule = [{ match = '^/admin(/.*)?$', respond = 403 }]");
-    for path in ["/%61dmin", "//admin", "/x/../admin/", "/x/%2e%2e/admin", "/admin;a", "/admin/a%0Ab", "/admin."] {
+    for path in
+        ["/%61dmin", "//admin", "/x/../admin/", "/x/%2e%2e/admin", "/admin;a", "/admin/a%0Ab", "/admin."]
+    {
         assert_eq!(gateway.get(&format!("shop.test{path}")).status(), 403, "{path}");
     }
 }
@@ -146,8 +162,14 @@ fn no_spelling_gets_past_a_rule_that_refuses() {
 #[test]
 fn a_rewrite_to_a_url_goes_to_the_backend_of_that_name_or_to_the_host_spelled_out() {
     let (named, spelled) = (Backend::echo(), Backend::echo());
-    let config = shop(&Backend::echo().url, &format!("rules = ['r.toml']\n[backend.'api.internal']\nservers = ['{}']", named.url));
-    let rules = format!("rule = [{{ match = '^/a/(.*)', rewrite = 'http://api.internal/$1' }}, {{ match = '^/b(.*)', rewrite = '{}$1' }}]", spelled.url);
+    let config = shop(
+        &Backend::echo().url,
+        &format!("rules = ['r.toml']\n[backend.'api.internal']\nservers = ['{}']", named.url),
+    );
+    let rules = format!(
+        "rule = [{{ match = '^/a/(.*)', rewrite = 'http://api.internal/$1' }}, {{ match = '^/b(.*)', rewrite = '{}$1' }}]",
+        spelled.url
+    );
     let gateway = Folder::with_config(&config).with("r.toml", rules).serve();
     gateway.get("shop.test/a/one");
     gateway.get("shop.test/b1/two");
@@ -178,12 +200,19 @@ fn a_faulty_rule_is_named_with_its_line_and_remedy() {
         ("match = 'a'\nredirect = '/$1'", "r.toml:3: the target uses the group `1`"),
         ("match = 'a'\nredirct = '/b'", "r.toml:3: unknown key `redirct`; did you mean `redirect`?"),
         ("match = 'a'\nredirect = '/b'\nstatus = 200", "r.toml:4: 200 is no status"),
-        ("match = 'a'\nrespond = 403\nwhen = { metod = 'GET' }", "r.toml:4: unknown condition `metod`; did you mean `method`?"),
+        (
+            "match = 'a'\nrespond = 403\nwhen = { metod = 'GET' }",
+            "r.toml:4: unknown condition `metod`; did you mean `method`?",
+        ),
         ("match = \"\\d\"\nrespond = 403", "'single quotes'"),
-        ("match = 'a'\nredirect = 'javascript:alert(1)'", "r.toml:3: `javascript:alert(1)` is not an address"),
+        (
+            "match = 'a'\nredirect = 'javascript:alert(1)'",
+            "r.toml:3: `javascript:alert(1)` is not an address",
+        ),
         ("match = 'a'", "r.toml:1: a rule does one thing"),
     ] {
-        let folder = Folder::with_config(&shop("http://web", "rules = ['r.toml']")).with("r.toml", format!("[[rule]]\n{rule}"));
+        let folder = Folder::with_config(&shop("http://web", "rules = ['r.toml']"))
+            .with("r.toml", format!("[[rule]]\n{rule}"));
         let outcome = folder.run(&["check"]);
         assert!(outcome.code == 1 && outcome.text.contains(message), "{rule}\n{outcome:?}");
     }

@@ -1,21 +1,60 @@
-//! Which column of a sheet holds what.
+//! Which column of a sheet holds what, and whose export it is.
+//!
+//! `type` and `status` mean different things in different exports, so the header is recognised
+//! whole before any column is read by name.
 
+use super::list::parse_status;
 use crate::rules::target::looks_like_host;
 
 /// Headings in lower case, without spaces, signs or words such as "URL". The earlier name wins.
-const FROM: [&str; 13] = [
-    "from", "source", "old", "origin", "original", "src", "legacy", "previous", "current", "request",
-    "match", "pattern", "",
+const FROM: [&str; 14] = [
+    "from",
+    "source",
+    "old",
+    "origin",
+    "original",
+    "src",
+    "legacy",
+    "previous",
+    "current",
+    "request",
+    "requested",
+    "match",
+    "pattern",
+    "",
 ];
 const TO: [&str; 8] = ["to", "target", "destination", "new", "dest", "final", "location", "redirect"];
-const STATUS: [&str; 6] = ["statuscode", "code", "httpstatus", "httpcode", "status", "type"];
+const STATUS: [&str; 8] =
+    ["statuscode", "code", "httpstatus", "httpstatuscode", "httpcode", "responsecode", "status", "type"];
 const FILLERS: [&str; 7] = ["urls", "url", "uri", "path", "address", "link", "page"];
+/// Only a crawler's list of links has these.
+const OF_LINKS: [&str; 5] = ["anchor", "anchortext", "alttext", "follow", "position"];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Columns {
+    pub export: Export,
     pub from: usize,
     pub to: usize,
     pub status: Option<usize>,
+    /// Says whether `from` is exact, a regex or something between.
+    pub matching: Option<usize>,
+    /// Says whether the row is in use.
+    pub state: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Export {
+    #[default]
+    Plain,
+    /// WordPress's Redirection plugin, with the column of its action.
+    Redirection(Option<usize>),
+    /// With the column that says whether case is ignored.
+    RankMath(Option<usize>),
+    Cloudflare,
+    /// A crawler's response codes, among which only the 3xx are redirects.
+    Crawl,
+    /// A crawler's links: the first address is a live page.
+    Links,
 }
 
 impl Columns {
@@ -25,31 +64,75 @@ impl Columns {
         }
         let names: Vec<_> = cells.iter().map(|cell| heading(cell)).collect();
         let find = |known: &[&str]| {
-            let column = |known: &&str| names.iter().position(|name| name.as_deref() == Some(known));
-            known.iter().find_map(column)
+            known.iter().find_map(|known| names.iter().position(|name| name.as_deref() == Some(known)))
         };
-        Some(Self { from: find(&FROM)?, to: find(&TO)?, status: find(&STATUS) })
+        let has = |known: &[&str]| known.iter().all(|known| find(&[known]).is_some());
+        let mut columns = Self {
+            export: Export::Plain,
+            from: find(&FROM)?,
+            to: find(&TO)?,
+            status: find(&STATUS),
+            matching: find(&["regex", "isregex", "format", "matching", "matchtype"]),
+            state: find(&["enabled", "active", "command"]),
+        };
+        if find(&OF_LINKS).is_some() {
+            columns.export = Export::Links;
+        } else if has(&["regex", "code"]) {
+            (columns.export, columns.state) =
+                (Export::Redirection(find(&["type"])), find(&["status", "state"]));
+        } else if has(&["matching", "type"]) {
+            (columns.export, columns.status, columns.state) =
+                (Export::RankMath(find(&["ignore"])), find(&["type"]), find(&["status"]));
+        } else if has(&["", "statuscode", "redirect"]) && columns.from == find(&[""])? {
+            columns.export = Export::Crawl;
+        }
+        Some(columns)
     }
 
-    /// For a sheet without a header: the old address, then the new one, and a status anywhere.
+    /// For a sheet with no header, or one in another language: the old address, then the new one.
     pub fn from_data(cells: &[&str]) -> Option<Self> {
+        let is_one_of = |column: usize, words: &[&str]| {
+            cells.get(column).is_some_and(|cell| words.iter().any(|word| cell.eq_ignore_ascii_case(word)))
+        };
+        let in_order = Self { to: 1, status: Some(2), ..Self::default() };
+        // Yoast translates its header, but not these.
+        if is_one_of(3, &["plain", "regex"]) {
+            return Some(Self { matching: Some(3), ..in_order });
+        }
         let is_status = |cell: &&str| cell.len() == 3 && cell.parse::<u16>().is_ok_and(|code| code >= 300);
         let first = cells.iter().position(|cell| is_address(cell))?;
+        if is_one_of(2, &["0", "1"]) && cells.get(3).is_some_and(is_status) {
+            return Some(Self {
+                export: Export::Redirection(None),
+                matching: Some(2),
+                status: Some(3),
+                ..in_order
+            });
+        }
+        let has_bare_host = !cells[0].contains("://")
+            && looks_like_host(cells[0])
+            && cells.get(1).is_some_and(|to| to.contains("://"));
+        if has_bare_host || (!cells[0].starts_with('/') && is_one_of(3, &["true", "false"])) {
+            return Some(Self { export: Export::Cloudflare, ..in_order });
+        }
         // In `old-page,/new-page` the first address is the target.
         let is_last = !cells[first + 1..].iter().any(|cell| is_address(cell));
-        let before = first.checked_sub(1).map(|column| cells[column]);
-        let after_name = before.is_some_and(|cell| !cell.is_empty() && cell.parse::<u64>().is_err());
+        let after_name = first
+            .checked_sub(1)
+            .is_some_and(|column| !cells[column].is_empty() && cells[column].parse::<u64>().is_err());
         let from = first - usize::from(is_last && after_name);
         let to = (from + 1..cells.len()).find(|column| is_address(cells[*column])).unwrap_or(from + 1);
         let status = cells.iter().position(is_status).filter(|column| *column != to);
-        let free = cells.get(to + 1).is_none_or(|cell| super::list::parse_status(cell).is_ok());
-        Some(Self { from, to, status: status.or(free.then_some(to + 1)) })
+        let is_free = cells.get(to + 1).is_none_or(|cell| parse_status(cell).is_ok());
+        Some(Self { from, to, status: status.or(is_free.then_some(to + 1)), ..Self::default() })
     }
 }
 
+/// A path, a URL or a regex for one.
 pub fn is_address(cell: &str) -> bool {
-    let starts = |prefix: &str| cell.get(..prefix.len()).is_some_and(|s| s.eq_ignore_ascii_case(prefix));
-    starts("/") || starts("http://") || starts("https://") || looks_like_host(cell)
+    let starts =
+        |prefix: &str| cell.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix));
+    cell.starts_with(['/', '^']) || starts("http://") || starts("https://") || looks_like_host(cell)
 }
 
 /// `Redirect from (URL)` gives `from`; a bare `URL` gives the empty name.
@@ -63,5 +146,5 @@ fn heading(cell: &str) -> Option<String> {
         name = name.replace(filler, "");
     }
     let specific = name.strip_prefix("redirect").filter(|rest| !rest.is_empty());
-    Some(specific.unwrap_or(&name).to_owned())
+    Some(specific.map(|rest| rest.strip_prefix("sto").map_or(rest, |_| "to")).unwrap_or(&name).to_owned())
 }

@@ -6,81 +6,150 @@ use std::sync::Arc;
 use http::StatusCode;
 
 use crate::files::{Place, Report};
+use crate::rules::pattern::Pattern;
+use crate::rules::rule::{Action, Manner, Rule, Target};
 use crate::rules::table::{Row, Table};
 use crate::rules::target::{self, Query, looks_like_host};
-use crate::rules::{RuleFile, is_redirect};
+use crate::rules::template::Template;
+use crate::rules::variable::Variable;
+use crate::rules::{Answer, RuleFile, is_redirect};
 use crate::wire::{Url, percent};
 
+/// Each is compiled on its own, which takes time and memory that exact rows do not.
+const MOST_PATTERNS: usize = 50_000;
+
 /// A row as its author wrote it.
+#[derive(Clone, Copy)]
 pub struct Entry<'a> {
     pub line: u32,
     pub from: &'a str,
     pub to: &'a str,
+    /// 200 stands for a rewrite.
     pub status: StatusCode,
     pub query: Query,
+    pub exact_case: bool,
+}
+
+impl<'a> Entry<'a> {
+    pub fn new(line: u32, from: &'a str, to: &'a str, status: StatusCode) -> Self {
+        Self { line, from, to, status, query: Query::Merge, exact_case: false }
+    }
 }
 
 pub struct List<'a> {
-    name: &'a Arc<str>,
+    name: Arc<str>,
     report: &'a mut Report,
     table: Table,
+    rules: Vec<Rule>,
 }
 
 impl<'a> List<'a> {
-    pub fn new(name: &'a Arc<str>, report: &'a mut Report) -> Self {
-        Self { name, report, table: Table::default() }
+    pub fn new(name: &Arc<str>, report: &'a mut Report) -> Self {
+        Self { name: Arc::clone(name), report, table: Table::default(), rules: Vec::new() }
     }
 
-    pub fn add(&mut self, entry: &Entry<'_>) {
-        if let Err(cause) = self.add_exact(entry) {
-            self.error(entry.line, cause);
+    /// For rows that stand in a file that this one includes.
+    pub fn rename(&mut self, name: &Arc<str>) {
+        self.name = Arc::clone(name);
+    }
+
+    pub fn place(&self, line: u32) -> Place {
+        Place::new(&self.name, line)
+    }
+
+    /// Reports a row's failure, so that the next row can be read.
+    pub fn settle(&mut self, line: u32, outcome: Result<(), String>) {
+        if let Err(message) = outcome {
+            self.report.error(self.place(line).problem(message));
         }
-    }
-
-    pub fn error(&mut self, line: u32, message: impl Into<String>) {
-        self.report.error(Place::new(self.name, line).problem(message));
     }
 
     pub fn warn(&mut self, line: u32, message: impl Into<String>) {
-        self.report.warn(Place::new(self.name, line).problem(message));
+        self.report.warn(self.place(line).problem(message));
     }
 
     pub fn finish(self) -> RuleFile {
-        RuleFile::new(self.name, self.table, Vec::new())
+        RuleFile::new(&self.name, self.table, self.rules)
     }
 
-    fn add_exact(&mut self, entry: &Entry<'_>) -> Result<(), String> {
-        let Entry { line, from, to, status, query } = *entry;
-        if is_redirect(status) {
-            if to.is_empty() {
-                return Err(format!("`{from}` has no target; give it one, or the status 410"));
-            }
-            target::validate(to)?;
-        } else if !to.is_empty() {
-            self.warn(
-                line,
-                format!("the status {} sends nobody to `{to}`; empty that cell", status.as_u16()),
-            );
+    /// A row that matches the regex `pattern` in place of its `from`. `$1` in its target is a group.
+    pub fn add_pattern(&mut self, entry: Entry<'_>, pattern: &str) -> Result<(), String> {
+        let rule = self.compile(entry, pattern, |_| None)?;
+        self.add_rule(rule)
+    }
+
+    /// For a row that needs more than [`Self::add_pattern`] gives; [`Self::add_rule`] then adds it.
+    pub fn compile(
+        &mut self,
+        entry: Entry<'_>,
+        source: &str,
+        variable: impl Fn(&str) -> Option<Variable>,
+    ) -> Result<Rule, String> {
+        let pattern = Pattern::new(source, !entry.exact_case)?;
+        let template = Template::with_dollars(entry.to, &pattern, variable)?;
+        self.check_target(Entry { to: &template.outline(), ..entry })?;
+        // A pattern that reads the query has a use for it, so it is not carried over as well.
+        let with_query = source.contains(r"\?");
+        let target = Target { template, query: if with_query { Query::Drop } else { entry.query } };
+        let action = match entry.status {
+            StatusCode::OK => Action::Rewrite(target),
+            status if is_redirect(status) => Action::Redirect(target, status),
+            status => Action::Respond(Answer { status, reason: None, text: None }),
+        };
+        let mut rule = Rule::new(self.place(entry.line), pattern, action);
+        (rule.manner, rule.subject.with_query) = (Manner::ListRow, with_query);
+        Ok(rule)
+    }
+
+    pub fn add_rule(&mut self, rule: Rule) -> Result<(), String> {
+        if self.rules.len() == MOST_PATTERNS {
+            return Err(format!(
+                "a list may have {MOST_PATTERNS} rows with patterns; write exact addresses as plain rows"
+            ));
         }
+        self.rules.push(Rule { after_rows: self.table.len(), ..rule });
+        Ok(())
+    }
+
+    pub fn add_exact(&mut self, entry: Entry<'_>) -> Result<(), String> {
+        let Entry { line, from, to, status, query, exact_case } = entry;
+        self.check_target(entry)?;
         if from.contains('#') {
             self.warn(line, "browsers never send what follows `#`, so this row applies to the whole page");
         }
-        let from = &source(from)?;
-        let row = Row { line, from, to, status, query };
+        if from == to {
+            self.warn(line, "this row leads to its own address, and so does nothing; correct or remove it");
+        }
+        let row = Row { line, from: &source(from)?, to, status, query, exact_case };
         if self.is_repeat(row) {
             return Ok(());
         }
         self.table.push(row).ok_or_else(|| "the list is too large; split it".to_owned())
     }
 
+    fn check_target(&mut self, entry: Entry<'_>) -> Result<(), String> {
+        let Entry { line, from, to, status, .. } = entry;
+        match (status.is_client_error(), to.is_empty()) {
+            (false, true) => return Err(format!("`{from}` has no target; give it one, or the status 410")),
+            (false, false) => target::validate(to)?,
+            (true, false) => self.warn(
+                line,
+                format!("the status {} sends nobody to `{to}`; remove the target", status.as_u16()),
+            ),
+            (true, true) => {}
+        }
+        Ok(())
+    }
+
     /// Whether an earlier row takes every request that this one would.
     fn is_repeat(&mut self, row: Row<'_>) -> bool {
         let (host, path, query) = row.source();
         let mut earlier = None;
-        self.table.for_each_match(host, path, query, |other| {
+        self.table.for_each_match(host, path, query, |_, other| {
             let agrees = (other.to, other.status) == (row.to, row.status);
             // A row that respells its own address lets its target through, to later rows.
-            if agrees || !other.may_be_own_target() {
+            let is_wider = !other.exact_case || row.exact_case;
+            if is_wider && (agrees || !other.may_be_own_target()) {
                 earlier = Some((other.line, other.from.len() < row.from.len(), agrees));
             }
         });
@@ -99,7 +168,7 @@ impl<'a> List<'a> {
 }
 
 /// Brings `from` to the table's form, `[host]/path[?query]`.
-fn source(from: &str) -> Result<Cow<'_, str>, String> {
+pub fn source(from: &str) -> Result<Cow<'_, str>, String> {
     let address = from.split('#').next().unwrap_or_default();
     if address.is_empty() {
         return Err("the old address is missing; fill it in, or remove the row".to_owned());

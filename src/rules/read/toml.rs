@@ -9,12 +9,14 @@ use toml::Spanned;
 
 use crate::files::toml::Document;
 use crate::files::{Problem, Report, nearest};
+use crate::rules::condition::{self, Condition};
 use crate::rules::pattern::Pattern;
-use crate::rules::rule::{Action, Condition, Rule, Target};
+use crate::rules::rule::{Action, Rule, Target};
 use crate::rules::table::Table;
 use crate::rules::target::{self, Query};
-use crate::rules::template::{Part, Template, Variable};
-use crate::rules::{RuleFile, is_redirect};
+use crate::rules::template::Template;
+use crate::rules::variable::Variable;
+use crate::rules::{Answer, RuleFile, is_redirect};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -67,11 +69,10 @@ fn compile(rule: &Spanned<Written>, document: &Document<'_>) -> Result<Rule, Pro
         .map_err(|cause| document.place(&written.pattern).problem(cause))?;
     let mut conditions = compile_conditions(&written.when, false, document)?;
     conditions.extend(compile_conditions(&written.unless, true, document)?);
+    let action = compile_action(rule, &pattern, document)?;
     Ok(Rule {
-        line: document.place(rule).line,
-        action: compile_action(rule, &pattern, document)?,
-        pattern,
-        conditions,
+        conditions: condition::Conditions::all(conditions),
+        ..Rule::new(document.place(rule), pattern, action)
     })
 }
 
@@ -82,9 +83,11 @@ fn compile_action(
 ) -> Result<Action, Problem> {
     let written = rule.get_ref();
     let target = |source: &Spanned<String>| {
-        let template = Template::with_dollars(source.get_ref(), pattern)
-            .and_then(|template| target::validate(&template.outline()).map(|()| template))
-            .map_err(|cause| document.place(source).problem(cause))?;
+        let template = Template::with_dollars(source.get_ref(), pattern, |name| {
+            variable(name).ok().filter(|_| name.contains('.') || name == "host")
+        })
+        .and_then(|template| target::validate(&template.outline()).map(|()| template))
+        .map_err(|cause| document.place(source).problem(cause))?;
         let keep = written.keep_query.as_ref().is_none_or(|keep| *keep.get_ref());
         let query = if keep { Query::Merge } else { Query::Drop };
         Ok(Target { template, query })
@@ -113,7 +116,8 @@ fn compile_action(
             }
             None => {
                 let is_final = |status: StatusCode| matches!(status.as_u16(), 200..300 | 400..600);
-                Ok(Action::Respond(status(code, is_final, "200 to 299, or 400 to 599")?, None))
+                let status = status(code, is_final, "200 to 299, or 400 to 599")?;
+                Ok(Action::Respond(Answer { status, reason: None, text: None }))
             }
         },
         _ => Err(document
@@ -137,11 +141,9 @@ fn compile_conditions(
         };
         for (name, pattern) in named {
             let fault = |cause: String| document.place(key).problem(cause);
-            conditions.push(Condition {
-                input: Template(vec![Part::Variable(variable(&name).map_err(fault)?)]),
-                pattern: Pattern::new(pattern, true).map_err(fault)?,
-                negate,
-            });
+            let (input, pattern) =
+                (variable(&name).map_err(fault)?, Pattern::new(pattern, true).map_err(fault)?);
+            conditions.push(Condition { negate, ..Condition::matching(input, pattern) });
         }
     }
     Ok(conditions)

@@ -1,6 +1,7 @@
 //! Rewriting HTML as it streams, with lol_html.
 
 mod addresses;
+pub mod attributes;
 mod csp;
 mod lazy;
 mod settings;
@@ -10,7 +11,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use http::{HeaderMap, header};
+use http::HeaderMap;
 use lol_html::html_content::Element;
 use lol_html::{
     AsciiCompatibleEncoding, ElementContentHandlers, HandlerResult, HtmlRewriter, MemorySettings, OutputSink,
@@ -20,9 +21,10 @@ use lol_html::{
 pub use settings::{Html, HtmlSettings};
 
 use super::links::Mapper;
+use super::lossless;
 use super::pipeline::Rewriter;
 use crate::log;
-use crate::wire::{Visit, headers};
+use crate::wire::Visit;
 
 /// The handlers of one page. For one element, they run in the order added.
 #[derive(Default)]
@@ -51,9 +53,6 @@ pub fn rewriter(
     visit: &Visit,
     memory: usize,
 ) -> Option<Box<dyn Rewriter>> {
-    if !is_ascii_compatible(headers) {
-        return None;
-    }
     let mut handlers = Handlers::default();
     if let Some(mapper) = mapper {
         addresses::handle(&mut handlers, mapper);
@@ -67,12 +66,15 @@ pub fn rewriter(
     Some(Box::new(Page::new(handlers, memory)?))
 }
 
-fn is_ascii_compatible(headers: &HeaderMap) -> bool {
-    let content_type = headers::text(headers, header::CONTENT_TYPE).unwrap_or_default().to_ascii_lowercase();
-    let label = content_type.split_once("charset=").and_then(|(_, rest)| rest.split(';').next());
-    let encoding =
-        label.and_then(|label| encoding_rs::Encoding::for_label(label.trim_matches('"').as_bytes()));
-    encoding.is_none_or(encoding_rs::Encoding::is_ascii_compatible)
+/// Text as lol_html shows it, one character for each byte, to text as people write it.
+fn from_page(shown: &str) -> String {
+    lossless::to_text(&encoding_rs::WINDOWS_1252.encode(shown).0)
+}
+
+fn to_page(text: &str) -> String {
+    let mut bytes = Vec::new();
+    lossless::append_bytes(text, &mut bytes);
+    encoding_rs::WINDOWS_1252.decode_without_bom_handling(&bytes).0.into_owned()
 }
 
 struct Page {

@@ -1,0 +1,193 @@
+//! Inbound rules.
+
+use http::StatusCode;
+
+use super::Compiler;
+use super::conditions::Syntax;
+use super::template::header_name;
+use super::xml::Element;
+use crate::files::Problem;
+use crate::rules::Answer;
+use crate::rules::rule::{Action, Area, Assignee, Assignment, Manner, Rule, Subject, Target};
+use crate::rules::target::Query;
+
+/// A rule that tells visitors apart by one of these is a guard, even if it only redirects.
+const GUARD_SIGNS: [&str; 8] =
+    ["REMOTE_", "AUTH", "USER}", "CERT_", "COOKIE", "FORWARDED_FOR", "_ADDR", "KEY"];
+/// These describe one connection or the body's framing, which are the gateway's to write.
+const NOT_SETTABLE: [&str; 5] = ["connection", "content-length", "transfer-encoding", "upgrade", "te"];
+
+#[derive(Clone, Copy)]
+enum Kind {
+    None,
+    Rewrite,
+    Redirect,
+    Respond,
+    Abort,
+}
+
+impl Compiler<'_> {
+    /// A rule that cannot be honoured is left out with a warning, unless that would open something.
+    pub(super) fn inbound_rule(&mut self, rule: &Element, area: Area) -> Option<Rule> {
+        let mut problem = match rule
+            .flag("enabled", true)
+            .and_then(|on| on.then(|| self.compile_inbound(rule, area)).transpose())
+        {
+            Ok(compiled) => return compiled,
+            Err(problem) => problem,
+        };
+        if may_block(rule) {
+            problem.message += " (without this rule, requests that it stops would get through)";
+            self.report.error(problem);
+        } else {
+            problem.message += " (the rule was left out)";
+            self.report.warn(problem);
+        }
+        None
+    }
+
+    fn compile_inbound(&mut self, rule: &Element, area: Area) -> Result<Rule, Problem> {
+        let syntax = Syntax::of(rule)?;
+        let matching = rule.child("match").filter(|matching| matching.attribute("url").is_some());
+        let matching =
+            matching.ok_or_else(|| rule.place.problem("the rule has no `<match url>`; add one"))?;
+        let negate = matching.flag("negate", false)?;
+        let url = matching.text("url");
+        if !negate
+            && if syntax == Syntax::Regex {
+                url.starts_with("^/") && !url[2..].starts_with(['?', '*']) && !url.contains('|')
+            } else {
+                url.starts_with('/')
+            }
+        {
+            self.report.warn(matching.place.problem("this rule can never fire, since `match url` sees the path without its leading slash; remove the slash"));
+        }
+        let action = rule.child("action").map_or(Ok(Action::None), |action| self.action(action))?;
+        let sets = rule.all("servervariables").flat_map(|variables| variables.all("set"));
+        let assignments =
+            sets.filter_map(|set| self.assignment(set).transpose()).collect::<Result<Vec<_>, _>>()?;
+
+        let mut templates: Vec<_> = assignments.iter().map(|assignment| &assignment.value).collect();
+        if let Action::Redirect(target, _) | Action::Rewrite(target) = &action {
+            templates.push(&target.template);
+        }
+        Ok(Rule {
+            conditions: self.conditions(rule.child("conditions"), syntax, false, &templates)?,
+            subject: Subject { relative: true, ..Subject::default() },
+            stop: rule.flag("stopprocessing", false)?,
+            manner: Manner::Iis,
+            area,
+            negate,
+            assignments,
+            ..Rule::new(rule.place.clone(), syntax.compile(matching, "url")?, action)
+        })
+    }
+
+    fn action(&mut self, action: &Element) -> Result<Action, Problem> {
+        let mut target = || {
+            let url = action.text("url").trim().replace('\\', "/");
+            let url = url
+                .strip_prefix("./")
+                .or(url.strip_prefix('~').filter(|rest| rest.starts_with('/')))
+                .unwrap_or(&url);
+            let query = if action.flag("appendquerystring", true)? { Query::Append } else { Query::Drop };
+            if url.split(['/', '{', '?']).next().is_some_and(|first| {
+                first.contains(':') && !url.contains("://") && first.starts_with(char::is_alphabetic)
+            }) {
+                return Err(action
+                    .place
+                    .problem(format!("`{url}` is neither a path nor an http or https address; change it")));
+            }
+            Ok(Target { template: self.template(action, url)?, query })
+        };
+        Ok(match kind(action)? {
+            Kind::None => Action::None,
+            Kind::Abort => Action::Abort,
+            Kind::Rewrite => Action::Rewrite(target()?),
+            Kind::Redirect => Action::Redirect(
+                target()?,
+                redirect_status(action, "redirecttype")?.unwrap_or(StatusCode::MOVED_PERMANENTLY),
+            ),
+            Kind::Respond => {
+                let status = action
+                    .text("statuscode")
+                    .trim()
+                    .parse()
+                    .ok()
+                    .filter(|status: &StatusCode| !status.is_informational());
+                let text = |name| action.attribute(name).filter(|text| !text.is_empty()).map(Into::into);
+                Action::Respond(Answer {
+                    status: status.ok_or_else(|| {
+                        action.place.problem("`statusCode` is not a status; give one such as 403")
+                    })?,
+                    reason: text("statusreason"),
+                    text: text("statusdescription"),
+                })
+            }
+        })
+    }
+
+    fn assignment(&mut self, set: &Element) -> Result<Option<Assignment>, Problem> {
+        let name = set.text("name").trim().to_ascii_uppercase();
+        let to = match name.strip_prefix("HTTP_") {
+            Some(header) => Assignee::Header(header_name(header).map_err(|cause| set.place.problem(cause))?),
+            None => Assignee::Custom(name.as_str().into()),
+        };
+        let is_ours = match &to {
+            Assignee::Header(header) => NOT_SETTABLE.contains(&header.as_str()),
+            Assignee::Custom(_) => {
+                name.starts_with("RESPONSE_")
+                    || ["HTTPS", "REMOTE_ADDR", "SERVER_PORT", "SERVER_NAME", "URL", "REQUEST_URI"]
+                        .contains(&name.as_str())
+            }
+        };
+        if is_ours {
+            self.report.warn(set.place.problem(format!("`{name}` cannot be set here, so this was passed over; an outbound rule can set a reply's header")));
+            return Ok(None);
+        }
+        Ok(Some(Assignment {
+            to,
+            value: self.template(set, set.text("value"))?,
+            replace: set.flag("replace", true)?,
+        }))
+    }
+}
+
+fn kind(action: &Element) -> Result<Kind, Problem> {
+    let kinds = [
+        ("None", Kind::None),
+        ("Rewrite", Kind::Rewrite),
+        ("Redirect", Kind::Redirect),
+        ("CustomResponse", Kind::Respond),
+        ("AbortRequest", Kind::Abort),
+    ];
+    Ok(action.choice("type", &kinds)?.unwrap_or(Kind::None))
+}
+
+pub fn redirect_status(element: &Element, attribute: &str) -> Result<Option<StatusCode>, Problem> {
+    let statuses = [
+        ("Permanent", 301),
+        ("Found", 302),
+        ("SeeOther", 303),
+        ("Temporary", 307),
+        ("PermRedirect", 308),
+        ("301", 301),
+        ("302", 302),
+        ("303", 303),
+        ("307", 307),
+        ("308", 308),
+    ];
+    Ok(element.choice(attribute, &statuses)?.and_then(|code| StatusCode::from_u16(code).ok()))
+}
+
+fn may_block(rule: &Element) -> bool {
+    let refuses = rule
+        .child("action")
+        .is_some_and(|action| !matches!(kind(action), Ok(Kind::None | Kind::Rewrite | Kind::Redirect)));
+    let mut inputs = rule
+        .all("conditions")
+        .flat_map(|conditions| conditions.all("add"))
+        .map(|add| add.text("input").to_ascii_uppercase());
+    let acts = rule.child("action").is_some_and(|action| !matches!(kind(action), Ok(Kind::None)));
+    refuses || (acts && inputs.any(|input| GUARD_SIGNS.iter().any(|sign| input.contains(sign))))
+}

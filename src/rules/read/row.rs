@@ -1,0 +1,155 @@
+//! One row of a sheet, in the meaning that its export gives it.
+
+use http::StatusCode;
+
+use super::columns::{Columns, Export, is_address};
+use super::list::{Entry, List, parse_status, source};
+use crate::rules::condition::{Condition, Conditions};
+use crate::rules::pattern::Pattern;
+use crate::rules::syntax;
+use crate::rules::target::Query;
+use crate::rules::variable::Variable;
+use crate::wire::percent;
+
+const OFF: [&str; 9] = ["disabled", "inactive", "trashed", "false", "no", "off", "0", "delete", "ignore"];
+
+pub fn add(list: &mut List<'_>, line: u32, cells: &[&str], columns: Columns) -> Result<(), String> {
+    let cell =
+        |column: Option<usize>| column.and_then(|column| cells.get(column)).copied().unwrap_or_default();
+    let is = |column: Option<usize>, words: &[&str]| {
+        words.iter().any(|word| cell(column).eq_ignore_ascii_case(word))
+    };
+    let (from, to, status) = (cell(Some(columns.from)), cell(Some(columns.to)), cell(columns.status));
+    check_cuts(cells, columns)?;
+    if is(columns.state, &OFF)
+        || (columns.export == Export::Crawl && (!status.starts_with('3') || status == "304"))
+    {
+        return Ok(());
+    }
+    if let Export::Redirection(action) = columns.export
+        && (to == "/unknown" || !is(action, &["", "url", "error"]))
+    {
+        list.warn(line, "the export does not say where this row leads, so it was passed over; write it as a plain redirect");
+        return Ok(());
+    }
+    // People write a page that is gone as `/old,410`.
+    let (to, status) = if (to, status) == ("410", "") { ("", to) } else { (to, status) };
+    let mut entry = Entry::new(line, from, to, parse_status(status)?);
+    let is_regex = is(columns.matching, &["regex", "1", "true", "yes"])
+        || (columns.matching.is_none() && from.starts_with('^'));
+
+    match columns.export {
+        Export::Cloudflare => cloudflare(list, entry, [3, 4, 5, 6].map(|column| is(Some(column), &["true"]))),
+        Export::RankMath(ignore) if !is(columns.matching, &["exact", ""]) => {
+            entry.exact_case = !is_regex && !is(ignore, &["case"]);
+            rank_math(list, entry, &cell(columns.matching).to_ascii_lowercase())
+        }
+        // The plugin replaces what its pattern matched, and keeps the rest of the path.
+        Export::Redirection(_) if is_regex && !from.ends_with('$') && !to.is_empty() => {
+            let pattern = format!("(?:{})(?<rest>.*)", path_regex(from));
+            list.add_pattern(Entry { to: &format!("{to}${{rest}}"), ..entry }, &pattern)
+        }
+        _ if is_regex => list.add_pattern(entry, &path_regex(from)),
+        Export::Plain if from.contains('*') && columns.matching.is_none() => wildcard(list, entry),
+        _ => list.add_exact(entry),
+    }
+}
+
+/// Faults of quoting, which would otherwise read as other rows than were meant.
+fn check_cuts(cells: &[&str], columns: Columns) -> Result<(), String> {
+    if cells.iter().any(|cell| cell.contains('\n') && cell.lines().skip(1).any(is_address)) {
+        return Err("a quote opens here and swallows the rows below; close it".to_owned());
+    }
+    match cells.get(columns.to..).filter(|_| columns.to > columns.from) {
+        Some([to, next, ..]) if !to.is_empty() && !is_address(to) && is_address(next) => {
+            Err("an address seems to hold the separator; put it in double quotes".to_owned())
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Plugins differ on whether a pattern sees the leading slash, so `^blog/` may mean either.
+fn path_regex(pattern: &str) -> String {
+    let pattern = syntax::from_foreign(pattern);
+    match pattern.strip_prefix('^').filter(|rest| rest.starts_with(char::is_alphanumeric)) {
+        Some(rest) => format!("^/{rest}"),
+        None => pattern,
+    }
+}
+
+/// `/blog/*` to `/news/*`, `/news/$1` or `/news/:splat`.
+fn wildcard(list: &mut List<'_>, entry: Entry<'_>) -> Result<(), String> {
+    let address = source(entry.from)?;
+    let (host, path) = address.split_at(address.find('/').unwrap_or(0));
+    let pattern = syntax::from_wildcard(&percent::decode(path), false);
+    // `/blog/*` covers `/blog` itself, as an exact row covers both spellings.
+    let pattern = match pattern.strip_suffix("/(.*)") {
+        Some(folder) => format!("^{folder}(?:/(.*))?$"),
+        None => format!("^{pattern}/?$"),
+    };
+    let mut pieces = entry.to.split('*');
+    let mut to = pieces.next().unwrap_or_default().to_owned();
+    to.extend(pieces.zip(1..).map(|(piece, group)| format!("${{{group}}}{piece}")));
+    let to = to.replace(":splat", &format!("${{{}}}", path.matches('*').count()));
+    let mut rule = list.compile(Entry { to: &to, ..entry }, &pattern, |_| None)?;
+    if !host.is_empty() {
+        rule.conditions = on_host(&regex::escape(host))?;
+    }
+    list.add_rule(rule)
+}
+
+/// Its sources have no leading slash.
+fn rank_math(list: &mut List<'_>, entry: Entry<'_>, matching: &str) -> Result<(), String> {
+    let literal = regex::escape(&percent::decode(entry.from.trim_matches('/')));
+    let pattern = match matching {
+        "contains" => literal,
+        "start" => format!("^{literal}"),
+        "end" => format!("{literal}/?$"),
+        "regex" => {
+            let anchored = entry.from.strip_prefix("^/").map(|rest| format!("^{rest}"));
+            syntax::from_foreign(anchored.as_deref().unwrap_or(entry.from.trim_start_matches('/')))
+        }
+        _ => {
+            return Err(format!(
+                "`{matching}` is no way of matching; use exact, contains, start, end or regex"
+            ));
+        }
+    };
+    let mut rule = list.compile(entry, &pattern, |_| None)?;
+    rule.subject.relative = true;
+    list.add_rule(rule)
+}
+
+fn cloudflare(
+    list: &mut List<'_>,
+    entry: Entry<'_>,
+    [keep_query, subdomains, subpaths, keep_suffix]: [bool; 4],
+) -> Result<(), String> {
+    // A bare `example.com` is a host here, though elsewhere it would be a file.
+    let from =
+        if entry.from.contains("://") { entry.from.to_owned() } else { format!("http://{}", entry.from) };
+    let entry = Entry { from: &from, query: if keep_query { Query::Merge } else { Query::Drop }, ..entry };
+    if !subdomains && !subpaths {
+        return list.add_exact(entry);
+    }
+    let address = source(&from)?;
+    let (host, path) = address.split_at(address.find('/').unwrap_or(0));
+    let path = regex::escape(percent::decode(path).trim_end_matches('/'));
+    let pattern = if subpaths { format!("^{path}(/.*)?$") } else { format!("^{path}/?$") };
+    let mut to = entry.to.replace('$', "$$");
+    if subpaths && keep_suffix && entry.status != StatusCode::GONE {
+        let (page, rest) = to.split_at(to.find(['?', '#']).unwrap_or(to.len()));
+        to = format!("{}${{1}}{rest}", page.trim_end_matches('/'));
+    }
+    let mut rule = list.compile(Entry { to: &to, ..entry }, &pattern, |_| None)?;
+    rule.conditions =
+        on_host(&format!("{}{}", if subdomains { r"(.+\.)?" } else { "" }, regex::escape(host)))?;
+    list.add_rule(rule)
+}
+
+pub fn on_host(pattern: &str) -> Result<Conditions, String> {
+    Ok(Conditions::all(vec![Condition::matching(
+        Variable::Host,
+        Pattern::new(&format!("^{pattern}$"), true)?,
+    )]))
+}

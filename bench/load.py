@@ -19,10 +19,12 @@ class Load:
     received: int  # Bytes, with headers.
 
 
-def wrk(target: Target, seconds: int, connections: int = 64) -> Load:
-    command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "-s", str(SUMMARY_SCRIPT)]
+def wrk(target: Target, seconds: int, connections: int = 64, numbers: int = 0) -> Load:
+    """With `numbers`, each request has one of that many in place of the path's `NUMBER`."""
+    script = SUMMARY_SCRIPT.with_stem("numbered") if numbers else SUMMARY_SCRIPT
+    command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "-s", str(script)]
     command += ["-H", f"Host: {target.host}", *target.header_options()]
-    command += [f"http://{LOOPBACK}:{target.port}{target.path}"]
+    command += [f"http://{LOOPBACK}:{target.port}{target.path}", str(numbers)]
     summary = json.loads(process.run(command, seconds + GRACE_SECONDS).splitlines()[-1])
     return _load("wrk", summary["requests"], summary["bytes"], summary["errors"])
 

@@ -30,7 +30,7 @@ class Process:
             self.check_alive()
             if time.monotonic() > deadline:
                 raise BenchError(f"{self.name} not ready in {START_SECONDS} s\n{self._log_tail()}")
-            time.sleep(0.05)
+            time.sleep(0.01)
 
     def check_alive(self) -> None:
         if (status := self.leader.poll()) is not None:

@@ -60,9 +60,10 @@ def measurements(figures: list[tuple[str, Figure]]) -> str:
 
 
 def _goal(figure: Figure) -> str:
-    if figure.at_most is None:
-        return ""
-    return f"at most {figure.at_most:,g} {figure.unit}: {'**missed**' if figure.missed else 'met'}"
+    bounds = {"at most": figure.at_most, "at least": figure.at_least}
+    verdict = "**missed**" if figure.missed else "met"
+    goals = (f"{word} {bound:,g}" for word, bound in bounds.items() if bound is not None)
+    return "".join(f"{goal} {figure.unit}: {verdict}" for goal in goals)
 
 
 def _table(head: list[str], rows: list[list[str]], texts: int) -> str:

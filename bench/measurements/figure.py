@@ -8,8 +8,11 @@ class Figure:
     label: str
     value: float
     unit: str
-    at_most: float | None = None  # The goal, if there is one.
+    # The goal, if there is one.
+    at_most: float | None = None
+    at_least: float | None = None
 
     @property
     def missed(self) -> bool:
-        return self.at_most is not None and self.value > self.at_most
+        too_high = self.at_most is not None and self.value > self.at_most
+        return too_high or (self.at_least is not None and self.value < self.at_least)

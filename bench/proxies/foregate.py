@@ -1,5 +1,6 @@
 """Foregate, set up for the jobs or with any sites that a measurement needs."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ class Gateway:
     http: int
     https: int | None
     admin: int
+    seconds_to_ready: float
 
     def target(self, path: str, host: str = DOMAIN) -> Target:
         return Target(self.http, host, path)
@@ -41,9 +43,10 @@ def serve(
         beside |= {"certs/bench.crt": lab.certificate, "certs/bench.key": lab.key}
     folder = lab.folder("foregate", beside)
     command = [str(lab.settings.binary), "serve", "--config", str(folder / "foregate.toml")]
+    started = time.monotonic()
     with process.start("Foregate", command, folder, lab.settings.cores.proxy) as server:
         server.wait_until(lambda: answers_ok(admin, "/ping"))
-        yield Gateway(server, http, https, admin)
+        yield Gateway(server, http, https, admin, time.monotonic() - started)
 
 
 def _base_config(lab: Lab, http: int, https: int | None, admin: int) -> str:

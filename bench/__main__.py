@@ -68,7 +68,7 @@ def _measure(lab: Lab, names: list[str]) -> bool:
     for name in names:
         try:
             for figure in MEASUREMENTS[name](lab):
-                print(f"{name}, {figure.label}: {figure.value:,.1f} {figure.unit}", file=sys.stderr)
+                print(f"{name}, {figure.label}: {figure.value:,.2f} {figure.unit}", file=sys.stderr)
                 figures.append((name, figure))
         except BenchError as error:
             failures.append(f"- `{name}` failed: {error}")

@@ -53,7 +53,7 @@ def _rate(rate: float) -> str:
 
 def measurements(figures: list[tuple[str, Figure]]) -> str:
     rows = [
-        [f"`{name}`", figure.label, f"{figure.value:,.1f} {figure.unit}", _goal(figure)]
+        [f"`{name}`", figure.label, f"{figure.value:,.2f} {figure.unit}", _goal(figure)]
         for name, figure in figures
     ]
     return _table(["measurement", "what", "Foregate", "goal"], rows, texts=2)

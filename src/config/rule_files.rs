@@ -21,6 +21,8 @@ pub struct Parsed {
     pub report: Report,
     pub sources: Sources,
     size_limit: u64,
+    /// It has had rules, so a blank file is a save that failed or has not finished.
+    may_not_be_blank: bool,
     /// By the load under way.
     is_used: bool,
 }
@@ -32,10 +34,12 @@ impl RuleFiles {
         let is_current = |parsed: &Parsed| {
             parsed.file.is_ok() && parsed.size_limit == size_limit && parsed.sources.now() == parsed.sources
         };
+        let mut had_rules = false;
         if is_new_to_load && !self.0.get(name).is_some_and(is_current) {
-            self.0.remove(name);
+            had_rules = self.0.remove(name).is_some_and(|parsed| parsed.may_not_be_blank);
         }
-        let parsed = self.0.entry(name.into()).or_insert_with(|| parse(folder, name, place, size_limit));
+        let parsed =
+            self.0.entry(name.into()).or_insert_with(|| parse(folder, name, place, size_limit, had_rules));
         parsed.is_used = true;
         (parsed, is_new_to_load)
     }
@@ -46,7 +50,7 @@ impl RuleFiles {
     }
 }
 
-fn parse(folder: &Path, name: &str, place: &Place, size_limit: u64) -> Parsed {
+fn parse(folder: &Path, name: &str, place: &Place, size_limit: u64, had_rules: bool) -> Parsed {
     let (mut report, mut sources) = (Report::default(), Sources::default());
     let bytes = sources.read(&folder.join(name), size_limit).map_err(|error| {
         let remedy = match error.kind() {
@@ -55,11 +59,21 @@ fn parse(folder: &Path, name: &str, place: &Place, size_limit: u64) -> Parsed {
         };
         place.problem(format!("the rule file `{name}` cannot be read: {error}; {remedy}"))
     });
+    let blank = Place::whole(name).problem("the file is blank, as a failed export leaves one; if no rules are meant, put a header or a comment in it");
+    let bytes = match bytes {
+        Ok(bytes) if bytes.trim_ascii().is_empty() && had_rules => Err(blank),
+        Ok(bytes) if bytes.trim_ascii().is_empty() => {
+            report.warn(blank);
+            Ok(bytes)
+        }
+        other => other,
+    };
     let include = &mut |name: &str| sources.read(&as_on_windows(folder, name), size_limit);
     let file = bytes.and_then(|bytes| {
         read::read(bytes, Context { name: &name.into(), size_limit, include, report: &mut report })
     });
-    Parsed { file: file.map(Arc::new), report, sources, size_limit, is_used: false }
+    let may_not_be_blank = had_rules || file.as_ref().is_ok_and(|file| file.rule_count() > 0);
+    Parsed { file: file.map(Arc::new), may_not_be_blank, report, sources, size_limit, is_used: false }
 }
 
 /// A web.config may name a file in another letter case than it has.

@@ -5,6 +5,7 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashMap};
 use http::StatusCode;
+use unicode_normalization::UnicodeNormalization;
 
 use super::target::{self, Query};
 use super::text::{Origin, Text};
@@ -217,7 +218,8 @@ fn path_key(path: &str) -> Cow<'_, str> {
     if path.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase() && byte != b'%') {
         return Cow::Borrowed(path);
     }
-    Cow::Owned(percent::decode(path).to_lowercase())
+    // A Mac writes `é` as two characters, and a browser sends it as one.
+    Cow::Owned(percent::decode(path).to_lowercase().nfc().collect())
 }
 
 fn parameter_keys(query: &str) -> impl Iterator<Item = String> {

@@ -91,6 +91,9 @@ fn authority_end(target: &Text, start: usize) -> usize {
 /// Checks what a rule file gives as a target, so that a slip shows at load.
 pub fn validate(target: &str) -> Result<(), String> {
     let first = target.split(['/', '?', '#']).next().unwrap_or_default();
+    if target.is_empty() {
+        return Err("the target is empty; write `/` for the front page".to_owned());
+    }
     if target.contains(char::is_control) {
         return Err("the target holds a line break or a tab; remove it".to_owned());
     }

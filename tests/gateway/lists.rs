@@ -60,6 +60,7 @@ fn a_list_reads_the_same_however_it_was_saved() {
             .into(),
         "Von;Nach;Art\n/café;/b;302 Found".into(),
         "7,café,/b,temporary".into(),
+        "/cafe\u{301},/b,3.02E+02".into(),
     ] {
         gives("list.csv", list, "/caf%C3%A9,302,/b");
     }

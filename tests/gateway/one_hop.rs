@@ -128,3 +128,12 @@ fn explain_names_the_line_of_each_step() {
     });
     assert_eq!(serde_json::from_str::<Value>(&outcome.stdout).unwrap(), expected);
 }
+
+#[test]
+fn a_list_that_turns_blank_keeps_its_last_rows() {
+    let gateway = serve("/a,/b");
+    gateway.after(|folder| folder.write("list.csv", ""), "list.csv: the file is blank");
+    assert_eq!(gateway.get("shop.test/a").status(), 301);
+    gateway.after(|folder| folder.write("list.csv", "from,to"), "reloaded the config");
+    assert_eq!(gateway.get("shop.test/a").status(), 200);
+}

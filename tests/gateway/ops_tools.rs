@@ -6,8 +6,8 @@ const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/rules/examples");
 
 fn two_lists(settings: &str, first: &str, second: &str) -> Folder {
     Folder::with_config(&shop("http://web", &format!("rules = ['a.csv', 'b.csv']\n{settings}")))
-        .with("a.csv", first)
-        .with("b.csv", second)
+        .with("a.csv", format!("{first}\n# end"))
+        .with("b.csv", format!("{second}\n# end"))
 }
 
 #[track_caller]

@@ -195,7 +195,8 @@ pub fn source(from: &str) -> Result<Cow<'_, str>, String> {
 /// Reads `301`, a spreadsheet's `301.0`, `301 Moved Permanently` or a word. Empty means 301.
 pub fn parse_status(cell: &str) -> Result<StatusCode, String> {
     let digits = cell.split(|c: char| !c.is_ascii_digit()).next().unwrap_or_default();
-    let code = digits.parse().unwrap_or_else(|_| match cell.to_ascii_lowercase().as_str() {
+    let whole = cell.parse::<f64>().ok().filter(|number| number.fract() == 0.0).map(|number| number as u16);
+    let code = whole.or(digits.parse().ok()).unwrap_or_else(|| match cell.to_ascii_lowercase().as_str() {
         "" | "permanent" | "moved permanently" => 301,
         "temporary" | "temp" | "found" => 302,
         "gone" => 410,

@@ -1,5 +1,6 @@
 //! Which replies may be stored, and for how long.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::{Duration, SystemTime};
 
 use http::{HeaderMap, Method, Response, header};
@@ -24,7 +25,7 @@ pub struct CacheSettings {
 
 pub struct Policy {
     settings: CacheSettings,
-    /// A hash of the settings that shape a route's replies: a reload that changes it starts afresh.
+    /// A hash of the settings: a reload that changes it starts afresh.
     pub(super) shape: u64,
     pub(super) object_size: usize,
 }
@@ -37,11 +38,13 @@ pub struct Lifetime {
 }
 
 impl Policy {
-    pub fn new(settings: CacheSettings, shape: u64, object_size: usize) -> Result<Self, &'static str> {
+    pub fn new(settings: CacheSettings, site: &str, object_size: usize) -> Result<Self, &'static str> {
         if settings.force && settings.ttl.is_none() {
             return Err("`force` has no lifetime to apply; add `ttl`");
         }
-        Ok(Self { settings, shape, object_size })
+        let mut shape = DefaultHasher::new();
+        format!("{site:?} {settings:?}").hash(&mut shape);
+        Ok(Self { settings, shape: shape.finish(), object_size })
     }
 
     pub(super) fn cookie_kind(&self, name: &str) -> Kind {

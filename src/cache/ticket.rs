@@ -13,8 +13,8 @@ pub struct Subject<'a> {
     pub visit: &'a Visit,
     pub headers: &'a HeaderMap,
     pub site: &'a Arc<str>,
-    /// The backend's identity.
-    pub backend: u64,
+    /// Differs when the backend does, or the settings that shape its replies.
+    pub version: u64,
     /// After rules.
     pub url: &'a Url,
     /// All else by which rules make this request's reply differ from another's.
@@ -46,7 +46,7 @@ impl Ticket {
 
         let mut key = Key(Vec::with_capacity(192));
         key.add(policy.shape.to_le_bytes());
-        key.add(subject.backend.to_le_bytes());
+        key.add(subject.version.to_le_bytes());
         key.add(visit.url.scheme.as_str());
         key.add(subject.distinction);
         key.add(&visit.host);

@@ -117,7 +117,8 @@ fn open_tls(snapshot: &Snapshot) -> Result<(Arc<Tls>, Sources), Fault> {
     let (mut sources, mut report) = (Sources::default(), Report::default());
     let certificates = Certificates::load(&snapshot.certificate_dir, &mut sources, &mut report);
     report.log();
-    let hosts = snapshot.sites.iter().flat_map(|site| &site.hosts).filter(|host| **host != HostPattern::Any);
+    let hosts =
+        snapshot.sites.iter().flat_map(|site| site.hosts.iter()).filter(|host| **host != HostPattern::Any);
     let (local, public): (Vec<_>, Vec<_>) = hosts
         .filter(|host| certificates.find(&host.example()).is_none())
         .partition(|host| tls::is_local(&host.example()));

@@ -54,6 +54,7 @@ pub fn snapshot(file: File, document: &Document<'_>, ports: Option<Ports>, load:
         limits: file.limits,
         sites: Vec::new(),
         router: Router::new(),
+        rules_digest: 0,
     };
     sites::add_all(&mut snapshot, &file.site, document, load);
     snapshot

@@ -13,7 +13,7 @@ use crate::cache::CacheSettings;
 use crate::files::{Size, Switch, Time};
 use crate::routing::HostPattern;
 use crate::rules::{CanonicalSettings, Languages};
-use crate::transform::{Compress, HtmlSettings};
+use crate::transform::{Compress, HtmlSettings, ManifestSettings};
 use crate::upstream::{HostHeader, Server};
 use crate::wire::Secret;
 
@@ -115,6 +115,7 @@ pub struct Scope {
     pub route: Vec<Spanned<Scope>>,
     // A route's only.
     pub path: Option<Spanned<String>>,
+    pub mount: Option<Spanned<bool>>,
     // Inherited.
     pub backend: Option<Spanned<String>>,
     pub rules: Option<Vec<Spanned<String>>>,
@@ -124,6 +125,9 @@ pub struct Scope {
     pub redirect_max_age: Option<Time>,
     pub links: Option<Spanned<BTreeMap<String, String>>>,
     pub html: Option<Spanned<Switch<HtmlSettings>>>,
+    pub sitemap: Option<bool>,
+    pub noindex: Option<bool>,
+    pub manifest: Option<Spanned<Switch<ManifestSettings>>>,
     pub compress: Option<Compress>,
     pub cache: Option<Spanned<Switch<CacheSettings>>>,
     pub allow: Option<Networks>,
@@ -142,6 +146,9 @@ impl Scope {
             redirect_max_age: self.redirect_max_age.or(site.redirect_max_age),
             links: self.links.or(site.links),
             html: self.html.or(site.html),
+            sitemap: self.sitemap.or(site.sitemap),
+            noindex: self.noindex.or(site.noindex),
+            manifest: self.manifest.or(site.manifest),
             compress: self.compress.or(site.compress),
             cache: self.cache.or(site.cache),
             allow: self.allow.or(site.allow),

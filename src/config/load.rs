@@ -1,6 +1,7 @@
 //! Reading the config and the files that it names.
 
 use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash};
 use std::io;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -37,6 +38,8 @@ pub(super) struct Load<'a> {
     pub report: Report,
     pub sources: Sources,
     pub folder: &'a Path,
+    /// Takes in all that decides where an address leads.
+    pub rules_digest: DefaultHasher,
     rule_files: RuleFiles,
     web_roots: HashMap<PathBuf, Arc<WebRoot>>,
 }
@@ -53,6 +56,7 @@ impl Loader {
             folder: self.path.parent().unwrap_or(Path::new("")),
             rule_files: std::mem::take(&mut self.rule_files),
             web_roots: HashMap::new(),
+            rules_digest: DefaultHasher::new(),
         };
         let built = self.snapshot(&mut load);
         let built = load.report.keep(built).flatten();
@@ -88,6 +92,7 @@ impl Load<'_> {
             self.report.merge(&parsed.report);
             self.sources.merge(&parsed.sources);
         }
+        parsed.sources.hash(&mut self.rules_digest);
         parsed.file.clone()
     }
 

@@ -7,6 +7,7 @@ mod limits;
 mod live;
 mod load;
 mod network;
+mod route;
 mod rule_files;
 mod sites;
 mod snapshot;

@@ -31,6 +31,8 @@ pub struct Snapshot {
     pub backends: HashMap<String, Arc<Backend>>,
     pub sites: Vec<Site>,
     pub router: Router<Route>,
+    /// A hash of all that decides where an address leads.
+    pub rules_digest: u64,
 }
 
 /// The settings that take a restart to change.
@@ -90,7 +92,7 @@ impl Ports {
 
 pub struct Site {
     pub name: Arc<str>,
-    pub hosts: Vec<HostPattern>,
+    pub hosts: Arc<[HostPattern]>,
     pub ports: Vec<u16>,
     /// The site's own comes first.
     pub routes: Vec<Arc<Route>>,
@@ -99,6 +101,7 @@ pub struct Site {
 /// A site, or one of its routes with all that it inherits.
 pub struct Route {
     pub site: Arc<str>,
+    pub hosts: Arc<[HostPattern]>,
     pub place: Place,
     pub path: String,
     pub backend: BackendChoice,
@@ -107,6 +110,8 @@ pub struct Route {
     /// `Cache-Control` for its permanent redirects.
     pub redirect_caching: HeaderValue,
     pub transform: Transform,
+    /// A hash of the settings that shape its replies.
+    pub shape: u64,
     pub cache: Option<Policy>,
     /// Of a backend whose redirects the rules undo.
     pub has_warned_of_backend: AtomicBool,
@@ -119,6 +124,13 @@ pub enum BackendChoice {
 }
 
 impl Route {
+    /// The address that the backend knows a public one by, if it is another.
+    pub fn unmounted(&self, url: &Url) -> Option<Url> {
+        let depth = self.transform.mount.as_ref()?.matches('/').count();
+        let start = url.path.match_indices('/').nth(depth).map(|(at, _)| at);
+        Some(Url { path: start.map_or("/", |at| &url.path[at..]).to_owned(), ..url.clone() })
+    }
+
     pub fn allows(&self, visit: &Visit) -> bool {
         self.allow.as_ref().is_none_or(|networks| networks.contains(visit.client))
     }
@@ -133,6 +145,11 @@ impl Snapshot {
             }
             (BackendChoice::BySubdomain(_), _) => None,
         }
+    }
+
+    /// Differs when a reload has changed what shapes the route's replies.
+    pub fn version_of(&self, route: &Route) -> u64 {
+        if route.transform.asks_site() { route.shape ^ self.rules_digest } else { route.shape }
     }
 
     pub fn has_site(&self, name: &str) -> bool {

@@ -12,7 +12,7 @@ use bytesize::ByteSize;
 const HASH_UP_TO: u64 = 1 << 20;
 
 /// Differs when a file or folder has changed, appeared or gone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Fingerprint(u64);
 
 impl Fingerprint {
@@ -44,7 +44,7 @@ fn identity(metadata: &Metadata) -> impl Hash {
     metadata.created().ok()
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Sources(BTreeMap<PathBuf, Fingerprint>);
 
 impl Sources {

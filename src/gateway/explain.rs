@@ -86,6 +86,9 @@ fn outcome(
             ..blank
         },
         Plan::Respond(answer) => Explanation { status: Some(answer.status.as_u16()), ..blank },
+        Plan::Manifest(_) => {
+            Explanation { status: Some(200), reason: Some("this is the manifest".to_owned()), ..blank }
+        }
         Plan::Abort => Explanation { action: Action::Abort, ..blank },
         Plan::Publish => {
             Explanation { reason: Some("this is the publish webhook's address".to_owned()), ..blank }
@@ -93,9 +96,7 @@ fn outcome(
         Plan::Proxy(forward) => Explanation {
             action: Action::Proxy,
             backend: Some(forward.backend.name.clone()),
-            path: Some(
-                forward.changes.rewrite.map_or(admitted.visit.url, |rewrite| rewrite.url).path_and_query(),
-            ),
+            path: Some(forward.url.unwrap_or(admitted.visit.url).path_and_query()),
             ..blank
         },
     })

@@ -10,6 +10,7 @@ mod publish;
 mod refusal;
 mod relocate;
 pub mod reply;
+mod site;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -71,6 +72,7 @@ impl Gateway {
         match plan::plan(&snapshot, &admitted.visit, &admitted.headers, &mut Trace::off())? {
             Plan::Redirect { url, status, caching } => Ok(reply::redirect(&url, status, caching)),
             Plan::Respond(answer) => Ok(reply::answer(&answer)),
+            Plan::Manifest(manifest) => Ok(reply::manifest(&manifest.json)),
             Plan::Abort => Err(Refusal::Abort),
             Plan::Publish => publish::publish(&snapshot, &self.cache, &admitted, body),
             Plan::Proxy(forward) => self.proxy(&snapshot, &forward, admitted, body).await,

@@ -9,6 +9,7 @@ use super::{Refusal, publish, reply};
 use crate::config::{Route, Snapshot};
 use crate::routing::Match;
 use crate::rules::{self, Answer, Changes, Decision, Destination, Request, Rewrite, RuleSet, Trace};
+use crate::transform::{KEEP_OUT, Manifest};
 use crate::upstream::Backend;
 use crate::wire::{Url, Visit};
 
@@ -16,6 +17,7 @@ pub enum Plan<'a> {
     Redirect { url: Url, status: StatusCode, caching: HeaderValue },
     Respond(Answer),
     Abort,
+    Manifest(&'a Manifest),
     Publish,
     Proxy(Forward<'a>),
 }
@@ -27,6 +29,8 @@ pub struct Forward<'a> {
     /// Those that ran. After a rewrite, `route` may be another than theirs.
     pub rules: &'a RuleSet,
     pub changes: Changes,
+    /// What the backend is asked for, unless that is the visitor's own address.
+    pub url: Option<Url>,
 }
 
 pub fn plan<'a>(
@@ -39,6 +43,9 @@ pub fn plan<'a>(
         return Ok(Plan::Publish);
     }
     let found = enter(snapshot, visit, &visit.url.path, trace)?;
+    if let Some(plan) = own_file(found.route, visit) {
+        return Ok(plan);
+    }
     let (route, request) = (found.route, Request::new(visit, headers));
     let decision = rules::resolve(snapshot, &route.rules, request, trace).map_err(|_| {
         // Evaluated again to learn the lines, which serving does not record.
@@ -55,8 +62,36 @@ pub fn plan<'a>(
         Decision::Respond(answer) => Plan::Respond(answer),
         Decision::Abort => Plan::Abort,
         Decision::GaveUp(place) => return Err(Refusal::GaveUp(place)),
+        Decision::Proxy(changes) if changes.rewrite.is_none() && is_bare_mount(route, visit) => {
+            let url = Url { path: format!("{}/", visit.url.path), ..visit.url.clone() };
+            trace.note(|| route.place.clone(), format_args!("`mount` redirects (301) to {url}"));
+            Plan::Redirect {
+                url: visit.as_reached(url),
+                status: StatusCode::MOVED_PERMANENTLY,
+                caching: route.redirect_caching.clone(),
+            }
+        }
         Decision::Proxy(changes) => Plan::Proxy(forward(snapshot, visit, found, changes, trace)?),
     })
+}
+
+/// The files that a route's settings stand in for.
+fn own_file<'a>(route: &'a Route, visit: &Visit) -> Option<Plan<'a>> {
+    let path = Some(&visit.url.path).filter(|_| visit.only_reads())?;
+    if route.transform.noindex && path == "/robots.txt" {
+        return Some(Plan::Respond(Answer {
+            status: StatusCode::OK,
+            reason: None,
+            text: Some(KEEP_OUT.into()),
+        }));
+    }
+    route.transform.manifest.as_ref().filter(|manifest| manifest.path == *path).map(Plan::Manifest)
+}
+
+/// From `/ext`, a mounted site's relative links would lead out of its folder.
+fn is_bare_mount(route: &Route, visit: &Visit) -> bool {
+    visit.only_reads()
+        && route.transform.mount.as_ref().is_some_and(|folder| folder.eq_ignore_ascii_case(&visit.url.path))
 }
 
 /// Finds the route of a path on the visitor's host, if they may take it.
@@ -105,5 +140,12 @@ fn forward<'a, 'v>(
             None => (*destination == Destination::SpelledOut).then(|| Cow::Owned(Arc::new(Backend::at(url)))),
         },
     };
-    Ok(Forward { route: found.route, backend: backend.ok_or(Refusal::NoBackend)?, rules, changes })
+    let url = match &changes.rewrite {
+        Some(Rewrite { url, destination: Destination::ThisSite }) => {
+            found.route.unmounted(url).or_else(|| Some(url.clone()))
+        }
+        Some(Rewrite { url, .. }) => Some(url.clone()),
+        None => found.route.unmounted(&visit.url),
+    };
+    Ok(Forward { url, route: found.route, backend: backend.ok_or(Refusal::NoBackend)?, rules, changes })
 }

@@ -1,21 +1,25 @@
 //! A request that goes on: cache, upstream, transform, store.
 
+use std::rc::Rc;
+use std::sync::Arc;
+
 use http::{HeaderMap, HeaderValue, Method, Response};
 use hyper::body::{Body as _, Incoming};
 
 use super::admit::Admitted;
 use super::plan::Forward;
+use super::site::Surroundings;
 use super::{Gateway, Refusal, relocate};
 use crate::cache::{Entry, Policy, Status, Subject, Ticket};
 use crate::config::Snapshot;
 use crate::rules::Request;
-use crate::transform::{self, Context};
-use crate::upstream::{Outgoing, Payload};
+use crate::transform::{self, Context, Site};
+use crate::upstream::{HostHeader, Outgoing, Payload};
 use crate::wire::{Accepted, Body, BoxError, Url, Visit};
 
 /// A request, and all that has been settled about it.
 pub struct Trip<'a> {
-    pub snapshot: &'a Snapshot,
+    pub snapshot: &'a Arc<Snapshot>,
     pub forward: &'a Forward<'a>,
     pub visit: &'a Visit,
     pub headers: &'a HeaderMap,
@@ -27,7 +31,7 @@ pub struct Trip<'a> {
 impl Trip<'_> {
     /// After rules.
     pub fn url(&self) -> &Url {
-        self.forward.changes.rewrite.as_ref().map_or(&self.visit.url, |rewrite| &rewrite.url)
+        self.forward.url.as_ref().unwrap_or(&self.visit.url)
     }
 
     pub fn for_rules(&self) -> Request<'_> {
@@ -48,7 +52,7 @@ impl Trip<'_> {
 impl Gateway {
     pub(super) async fn proxy(
         &self,
-        snapshot: &Snapshot,
+        snapshot: &Arc<Snapshot>,
         forward: &Forward<'_>,
         admitted: Admitted,
         body: Incoming,
@@ -83,7 +87,7 @@ impl Gateway {
             visit: trip.visit,
             headers: trip.headers,
             site: &route.site,
-            backend: backend.identity(),
+            version: backend.identity() ^ trip.snapshot.version_of(route),
             url: trip.url(),
             distinction: &trip.forward.rules.distinction(trip.for_rules(), changes),
         };
@@ -133,7 +137,8 @@ impl Gateway {
         let response = self.fetch_url(trip, trip.url(), payload).await?;
         let Some(wanted) = relocate::undone_by_rules(trip, &response) else { return Ok(response) };
         // The backend wants the spelling that the rules take away, so it is asked in its own.
-        let mut page = Box::pin(self.fetch_url(trip, &wanted.url, trip.payload(Body::empty()))).await?;
+        let url = trip.forward.route.unmounted(&wanted.url).unwrap_or(wanted.url);
+        let mut page = Box::pin(self.fetch_url(trip, &url, trip.payload(Body::empty()))).await?;
         if relocate::undone_by_rules(trip, &page).is_some() {
             return Err(Refusal::Loop { path: trip.visit.url.path.clone(), places: wanted.places });
         }
@@ -148,14 +153,16 @@ impl Gateway {
         payload: Payload,
     ) -> Result<Response<Body>, Refusal> {
         let Trip { visit, headers, accepted, .. } = *trip;
-        let Forward { route, backend, changes, rules } = trip.forward;
+        let Forward { route, backend, changes, rules, .. } = trip.forward;
+        let version = trip.snapshot.version_of(route);
         let may_decode = route.transform.rewrites() || route.cache.is_some() || rules.edits_replies();
         let outgoing = Outgoing {
             visit,
             method: &visit.method,
             url,
             headers,
-            replacements: &changes.headers,
+            replacements: &[&transform::validators_for_backend(headers, version)[..], &changes.headers]
+                .concat(),
             upgrade: trip.upgrade.as_ref(),
             accept_encoding: may_decode.then(|| accepted.to_header()),
         };
@@ -163,8 +170,22 @@ impl Gateway {
         let mut response =
             sent.map_err(|error| Refusal::Upstream { backend: backend.name.clone(), error })?;
         let edits = rules.edit_reply(trip.for_rules(), changes, response.status(), response.headers_mut());
-        let servers = &mut backend.servers.iter().map(|server| &server.url);
-        Ok(route.transform.apply(response, Context { visit, accepted, servers, edits }))
+        let own_addresses = || {
+            let as_told = (backend.host_header == HostHeader::Visitor).then(|| visit.url.with_reference("/"));
+            backend.servers.iter().map(|server| server.url.clone()).chain(as_told).collect()
+        };
+        let site = || -> Rc<dyn Site> { Rc::new(Surroundings::new(trip.snapshot, &route.hosts, visit)) };
+        let context = Context {
+            visit,
+            request: headers,
+            accepted,
+            backend: &own_addresses,
+            edits,
+            real_page: changes.rewrite.as_ref().filter(|_| changes.is_alias).map(|rewrite| &rewrite.url),
+            site: route.transform.asks_site().then(site),
+            version,
+        };
+        Ok(route.transform.apply(response, context))
     }
 }
 

@@ -84,6 +84,6 @@ fn follow(trip: &Trip<'_>, response: &Response<Body>, trace: &mut Trace) -> Opti
     }
     let url =
         trip.visit.as_routed(trip.visit.url.join(headers::text(response.headers(), header::LOCATION)?)?);
-    let end = rules::follow(trip.snapshot, trip.for_rules(), url.clone(), status, trace).ok()?;
+    let end = rules::follow(&**trip.snapshot, trip.for_rules(), url.clone(), status, trace).ok()?;
     Some((url, end))
 }

@@ -38,6 +38,12 @@ pub fn plain(status: StatusCode, text: Option<&str>) -> Response<Body> {
     typed(status, "text/plain; charset=utf-8", line)
 }
 
+pub fn manifest(json: &str) -> Response<Body> {
+    let mut response = typed(StatusCode::OK, "application/manifest+json", json.to_owned());
+    response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("max-age=3600"));
+    response
+}
+
 pub fn typed(status: StatusCode, content_type: &'static str, body: String) -> Response<Body> {
     let mut response = Response::new(Body::from(body));
     *response.status_mut() = status;

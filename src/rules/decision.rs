@@ -41,6 +41,8 @@ pub struct Answer {
 #[derive(Clone, Debug, Default)]
 pub struct Changes {
     pub rewrite: Option<Rewrite>,
+    /// The rewrite gives one fixed page another name, rather than many pages a pattern of names.
+    pub is_alias: bool,
     /// Request headers to replace. An empty value removes one.
     pub headers: Vec<(HeaderName, HeaderValue)>,
     /// IIS server variables that are not headers, by their name in upper case.

@@ -1,6 +1,6 @@
 //! A rule with a pattern.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use http::{HeaderName, StatusCode};
 
@@ -28,6 +28,8 @@ pub struct Rule {
     /// No later rule runs. Only a rewrite or no action can leave this open.
     pub stop: bool,
     pub manner: Manner,
+    /// Worked out when first needed.
+    pub matches_few: OnceLock<bool>,
 }
 
 /// Where a rule applies, as decoded paths with no final slash.
@@ -105,6 +107,7 @@ impl Rule {
             action,
             stop: true,
             manner: Manner::Own,
+            matches_few: OnceLock::new(),
         }
     }
 
@@ -173,6 +176,8 @@ impl Rule {
                 let rewrite = self.locate(target, scope).filter(|to| !spelling::climbs(&to.url.path))?;
                 scope.trace.note(|| self.place.clone(), &rewrite);
                 let stop = self.stop || rewrite.destination != Destination::ThisSite;
+                scope.changes.is_alias =
+                    rewrite.destination == Destination::ThisSite && self.is_alias(target);
                 scope.changes.rewrite = Some(rewrite);
                 Outcome::Passed { stop }
             }
@@ -185,6 +190,19 @@ impl Rule {
                 Outcome::Passed { stop: self.stop }
             }
         })
+    }
+
+    fn is_alias(&self, target: &Target) -> bool {
+        let is_fixed = |part: &Part| match part {
+            Part::Literal(text) => !text.contains('?'),
+            Part::Variable(variable) => matches!(variable, Variable::LanguagePrefix | Variable::SiteLanguage),
+            _ => false,
+        };
+        // A fallback such as `.*` to `/index.html` makes no page an alias.
+        target.template.0.iter().all(is_fixed)
+            && *self
+                .matches_few
+                .get_or_init(|| !self.negate && self.pattern.shape().is_some_and(|shape| shape.matches_few()))
     }
 
     fn locate(&self, target: &Target, scope: &mut Scope<'_>) -> Option<Rewrite> {

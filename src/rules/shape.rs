@@ -1,6 +1,6 @@
 //! What can be told about a pattern without running it.
 
-use regex_syntax::hir::{Class, Hir, HirKind};
+use regex_syntax::hir::{Class, Hir, HirKind, Look};
 
 use super::syntax;
 
@@ -25,6 +25,14 @@ impl Shape {
     pub fn longest_match(&self) -> Option<usize> {
         // Another letter case may take up to three times the bytes.
         self.0.properties().maximum_len().map(|length| length.saturating_mul(3))
+    }
+
+    /// Whether it spells out whole addresses, with no open end or run.
+    pub fn matches_few(&self) -> bool {
+        let properties = self.0.properties();
+        properties.maximum_len().is_some()
+            && properties.look_set_prefix().contains(Look::Start)
+            && properties.look_set_suffix().contains(Look::End)
     }
 
     /// A text that probably matches. Each `variety` takes other branches and counts.

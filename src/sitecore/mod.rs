@@ -2,6 +2,9 @@
 
 pub mod cookies;
 pub mod editing;
+pub mod flight;
+pub mod marketing;
+pub mod next;
 pub mod paths;
 
 /// Whether `text` matches `pattern`, ignoring case. A `*` stands for any run of characters.

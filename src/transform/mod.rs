@@ -2,31 +2,48 @@
 
 mod codec;
 mod compress;
+mod fields;
 mod html;
 mod links;
 mod lossless;
+mod manifest;
+mod mapper;
+mod payload;
 mod pipeline;
+mod preloads;
 mod replace;
+mod rewriters;
+mod robots;
+mod sitemap;
+mod validators;
 
+use std::rc::Rc;
 use std::sync::Arc;
 
-use http::header::{self, HeaderMap};
+use http::header::{self, HeaderMap, HeaderValue};
 use http::response::Parts;
 use http::{Method, Response, StatusCode};
 
 pub use compress::Compress;
 pub use html::{Html, HtmlSettings};
 pub use links::Links;
-use links::Mapper;
+pub use manifest::{Manifest, ManifestSettings};
+use mapper::Mapper;
 use pipeline::{Pipeline, Rewriter};
-use replace::Replace;
+pub use robots::KEEP_OUT;
+pub use validators::for_backend as validators_for_backend;
 
 use crate::wire::{Accepted, Body, CacheControl, Coding, Edit, Url, Visit, headers};
 
 /// What a route does to its replies.
 pub struct Transform {
     pub links: Option<Arc<Links>>,
+    /// The folder that another site is mounted under: escaped, with no final slash.
+    pub mount: Option<String>,
     pub html: Arc<Html>,
+    pub sitemap: bool,
+    pub noindex: bool,
+    pub manifest: Option<Manifest>,
     pub compress: Compress,
     pub html_memory: usize,
 }
@@ -34,37 +51,73 @@ pub struct Transform {
 /// The request that a reply answers.
 pub struct Context<'a> {
     pub visit: &'a Visit,
+    pub request: &'a HeaderMap,
     pub accepted: Accepted,
-    /// The addresses of the backend's servers.
-    pub servers: &'a mut dyn Iterator<Item = &'a Url>,
+    /// The addresses that the backend knows itself by.
+    pub backend: &'a dyn Fn() -> Vec<Url>,
     /// What rules want done to the body, before the route's own settings have their turn.
     pub edits: Vec<Edit>,
+    /// The page that the visitor's address is an alias of.
+    pub real_page: Option<&'a Url>,
+    /// Needed if [`Transform::asks_site`].
+    pub site: Option<Rc<dyn Site>>,
+    /// Differs when the settings or rules that shape the reply do.
+    pub version: u64,
+}
+
+/// What the rest of the gateway can tell about an address.
+pub trait Site {
+    fn has_host(&self, host: &str) -> bool;
+
+    /// Where lasting redirects, the same for everyone, take `url`. `None` if the page is gone.
+    fn resting_place(&self, url: Url) -> Option<Url>;
 }
 
 impl Transform {
     /// Whether replies may have to be decoded, so that a backend must be asked for known codings.
     pub fn rewrites(&self) -> bool {
-        self.links.is_some() || self.html.is_active()
+        self.links.is_some()
+            || self.mount.is_some()
+            || self.html.is_active()
+            || self.sitemap
+            || self.manifest.is_some()
     }
 
-    pub fn apply(&self, response: Response<Body>, context: Context<'_>) -> Response<Body> {
-        let Context { visit, accepted, servers, edits } = context;
-        let (mut head, body) = response.into_parts();
-        let mapper = self.links.as_ref().map(|links| Mapper::new(links, visit));
-        links::map_location(&mut head.headers, mapper.as_ref(), visit, servers);
-        if head.status == StatusCode::NOT_MODIFIED {
-            self.html.amend_revalidation(&mut head.headers, visit);
+    pub fn asks_site(&self) -> bool {
+        self.sitemap || self.html.asks_site()
+    }
+
+    pub fn apply(&self, response: Response<Body>, mut context: Context<'_>) -> Response<Body> {
+        let (mut head, mut body) = response.into_parts();
+        let mapper = Mapper::new(self, &context);
+        fields::map(&mut head.headers, mapper.as_ref(), &context);
+        if self.noindex {
+            let _ = head.headers.try_insert("x-robots-tag", HeaderValue::from_static("noindex, nofollow"));
         }
-        let Some(coding) = changeable_coding(&head) else {
-            return Response::from_parts(head, body);
-        };
-        let rewriter = self.rewriter(&mut head.headers, edits, mapper, visit);
-        let wanted = self.compress.choose(&mut head.headers, coding, accepted, rewriter.is_some());
+        if head.status == StatusCode::NOT_MODIFIED {
+            self.html.amend_revalidation(&mut head.headers, context.visit);
+            validators::echo(&mut head.headers, context.request, context.version);
+        }
+        if self.sitemap && robots::is_missing(context.visit, head.status) {
+            (head, body) = robots::blank().into_parts();
+        }
+        let Some(coding) = changeable_coding(&head) else { return Response::from_parts(head, body) };
+        let method = &context.visit.method;
+
+        if let Some(rewriter) = self.for_packed_sitemap(&head.headers, coding, mapper.as_ref(), &context) {
+            describe_changed_body(&mut head.headers, Coding::Identity, Some(context.version));
+            return Response::from_parts(
+                head,
+                changed_body(body, method, Coding::Gzip, Some(rewriter), Coding::Gzip),
+            );
+        }
+        let rewriter = self.rewriter(&mut head, mapper, &mut context);
+        let wanted = self.compress.choose(&mut head.headers, coding, context.accepted, rewriter.is_some());
         if rewriter.is_none() && wanted == coding {
             return Response::from_parts(head, body);
         }
-        describe_changed_body(&mut head.headers, wanted);
-        Response::from_parts(head, changed_body(body, &visit.method, coding, rewriter, wanted))
+        describe_changed_body(&mut head.headers, wanted, rewriter.is_some().then_some(context.version));
+        Response::from_parts(head, changed_body(body, &context.visit.method, coding, rewriter, wanted))
     }
 
     /// The coding in which a stored reply should leave, if it is not the one that it has.
@@ -73,41 +126,12 @@ impl Transform {
         let wanted = self.compress.choose(headers, stored, accepted, !accepted.allows(stored));
         (!frozen && wanted != stored).then_some(wanted)
     }
-
-    fn rewriter(
-        &self,
-        headers: &mut HeaderMap,
-        edits: Vec<Edit>,
-        mapper: Option<Mapper>,
-        visit: &Visit,
-    ) -> Option<Box<dyn Rewriter>> {
-        if (!self.rewrites() && edits.is_empty())
-            || !compress::is_text(headers::media_type(headers))
-            || is_download(headers)
-            || !is_ascii_compatible(headers)
-        {
-            return None;
-        }
-        let mut stages: Vec<_> = edits
-            .into_iter()
-            .filter_map(|edit| match edit {
-                Edit::Attributes { targets, change } => {
-                    html::attributes::rewriter(targets, change, self.html_memory)
-                }
-                Edit::Text { next, reach, most } => Some(Box::new(Replace::new(next, reach, most))),
-            })
-            .collect();
-        if headers::media_type(headers).eq_ignore_ascii_case("text/html") {
-            stages.extend(html::rewriter(&self.html, headers, mapper, visit, self.html_memory));
-        }
-        stages.into_iter().reduce(pipeline::chain)
-    }
 }
 
 /// Turns a stored reply into another coding.
 pub fn recode(response: Response<Body>, method: &Method, from: Coding, to: Coding) -> Response<Body> {
     let (mut head, body) = response.into_parts();
-    describe_changed_body(&mut head.headers, to);
+    describe_changed_body(&mut head.headers, to, None);
     Response::from_parts(head, changed_body(body, method, from, None, to))
 }
 
@@ -119,19 +143,6 @@ fn changeable_coding(head: &Parts) -> Option<Coding> {
         || headers::is_event_stream(&head.headers)
         || CacheControl::of(&head.headers).no_transform;
     Coding::of(&head.headers).filter(|_| !frozen)
-}
-
-fn is_ascii_compatible(headers: &HeaderMap) -> bool {
-    let content_type = headers::text(headers, header::CONTENT_TYPE).unwrap_or_default().to_ascii_lowercase();
-    let label = content_type.split_once("charset=").and_then(|(_, rest)| rest.split(';').next());
-    let encoding =
-        label.and_then(|label| encoding_rs::Encoding::for_label(label.trim_matches('"').as_bytes()));
-    encoding.is_none_or(encoding_rs::Encoding::is_ascii_compatible)
-}
-
-fn is_download(headers: &HeaderMap) -> bool {
-    let disposition = headers::text(headers, header::CONTENT_DISPOSITION).unwrap_or_default();
-    disposition.trim_start().to_ascii_lowercase().starts_with("attachment")
 }
 
 fn changed_body(
@@ -147,8 +158,9 @@ fn changed_body(
     Body::stream(Pipeline::new(body, from, rewriter, to))
 }
 
-/// Takes back all that the head promised about the backend's bytes.
-fn describe_changed_body(headers: &mut HeaderMap, coding: Coding) {
+/// Takes back all that the head promised about the backend's bytes. `version` is that of the
+/// settings which rewrite them, if any do.
+fn describe_changed_body(headers: &mut HeaderMap, coding: Coding, version: Option<u64>) {
     headers::remove_where(headers, |name| {
         matches!(
             name,
@@ -162,9 +174,7 @@ fn describe_changed_body(headers: &mut HeaderMap, coding: Coding) {
         )
     });
     if coding != Coding::Identity {
-        headers.insert(header::CONTENT_ENCODING, http::HeaderValue::from_static(coding.name()));
+        headers.insert(header::CONTENT_ENCODING, HeaderValue::from_static(coding.name()));
     }
-    if let Some(tag) = headers::text(headers, header::ETAG).filter(|tag| !tag.starts_with("W/")) {
-        headers.insert(header::ETAG, headers::value(format!("W/{tag}")));
-    }
+    validators::weaken(headers, version);
 }

@@ -24,6 +24,26 @@ impl Replace {
         Self { next, reach, remaining: most, partial: Vec::new(), text: String::new(), sent: 0 }
     }
 
+    pub fn boxed(self) -> Box<dyn Rewriter> {
+        Box::new(self)
+    }
+
+    /// Ends one text. The next may follow.
+    pub fn finish(&mut self, output: &mut Vec<u8>) {
+        self.text.push_str(&lossless::to_text(&std::mem::take(&mut self.partial)));
+        self.send_up_to(self.text.len() + 1, output);
+        self.text.clear();
+        self.sent = 0;
+    }
+
+    /// For a text that is all at hand; `None` if it stays as it is.
+    pub fn whole(&mut self, input: &[u8]) -> Option<Vec<u8>> {
+        let mut output = Vec::with_capacity(input.len());
+        self.partial.extend_from_slice(input);
+        self.finish(&mut output);
+        (output != input).then_some(output)
+    }
+
     /// Sends all that stands before `limit`, and the rest of a match that starts there.
     fn send_up_to(&mut self, limit: usize, output: &mut Vec<u8>) {
         let mut from = self.sent;
@@ -66,8 +86,7 @@ impl Rewriter for Replace {
     }
 
     fn end(mut self: Box<Self>, output: &mut Vec<u8>) {
-        self.text.push_str(&lossless::to_text(&self.partial));
-        self.send_up_to(self.text.len() + 1, output);
+        self.finish(output);
     }
 }
 

@@ -106,17 +106,30 @@ impl Url {
             && parameters(self) == parameters(current)
     }
 
-    /// Resolves a `Location` or a link against this address. `None` for other schemes, and for a
-    /// reference that is relative to the path.
+    /// Resolves a `Location` or a link against this address. `None` for other schemes.
     pub fn join(&self, reference: &str) -> Option<Self> {
         let first = reference.split(['/', '?', '#']).next().unwrap_or_default();
         if first.contains(':') {
-            Self::parse(reference)
-        } else if reference.starts_with("//") {
-            Self::parse(&format!("{}:{reference}", self.scheme.as_str()))
-        } else {
-            reference.starts_with('/').then(|| self.with_reference(reference))
+            return Self::parse(reference);
         }
+        if reference.starts_with("//") {
+            return Self::parse(&format!("{}:{reference}", self.scheme.as_str()));
+        }
+        let (mut start, mut rest) = match reference.chars().next() {
+            Some('/') => return Some(self.with_reference(reference)),
+            None | Some('#') => return Some(self.with_reference(&(self.path_and_query() + reference))),
+            Some('?') => return Some(self.with_reference(&[&self.path, reference].concat())),
+            _ => (parent(&self.path), reference),
+        };
+        while let Some((dots @ ("." | ".."), after)) = rest.split_once('/').or(Some((rest, ""))) {
+            (start, rest) = (if dots == ".." { parent(start) } else { start }, after);
+        }
+        Some(self.with_reference(&[start, "/", rest].concat()))
+    }
+
+    /// Whether both name one server, by either scheme: sites link to themselves by both.
+    pub fn is_same_server(&self, other: &Self) -> bool {
+        self.host == other.host && (self.port == other.port || self.has_same_origin(other))
     }
 
     /// The host, with the port unless it is the scheme's own.
@@ -189,6 +202,10 @@ pub fn is_under(path: &str, prefix: &str) -> bool {
     })
 }
 
+fn parent(path: &str) -> &str {
+    path.rsplit_once('/').map_or("", |(parent, _)| parent)
+}
+
 fn is_label(label: &str) -> bool {
     let allowed = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_';
     !label.is_empty() && label.bytes().all(allowed)
@@ -211,6 +228,21 @@ mod tests {
     fn keeps_the_spelling_of_path_and_query() {
         let url = Url::parse("HTTP://Shop.Test.:80/a/../%2f//b?#x").unwrap();
         assert_eq!(url.to_string(), "http://shop.test/a/../%2f//b?#x");
+    }
+
+    #[test]
+    fn joins_as_a_browser_does() {
+        let base = Url::parse("https://shop.test/a/b/c?q").unwrap();
+        for (reference, joined) in [
+            ("d", "/a/b/d"),
+            ("./../../../d?e", "/d?e"),
+            ("..", "/a/"),
+            ("?r", "/a/b/c?r"),
+            ("#f", "/a/b/c?q#f"),
+        ] {
+            assert_eq!(base.join(reference).unwrap().to_string(), format!("https://shop.test{joined}"));
+        }
+        assert_eq!(base.join("mailto:a@b"), None);
     }
 
     #[test]

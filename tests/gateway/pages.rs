@@ -23,7 +23,7 @@ fn rewritten(settings: &str, page: &str) -> String {
 
 #[test]
 fn links_are_mapped_in_each_attribute_that_holds_an_address() {
-    let page = r#"<link href="@/a"><meta content="0; url=@/b"><script src="@/c"></script><a href="@/d?e#f">
+    let page = r#"<link href="@/a"><meta http-equiv=refresh content="0; url=@/b"><script src="@/c"></script><a href="@/d?e#f">
         <img src="@/g" srcset="@/h 1x, @/i 2x"><form action="@/j"><video poster="@/k">"#;
     let mapped = rewritten(LINKS, &page.replace('@', "http://cm.internal"));
     assert_eq!(mapped, page.replace('@', "http://shop.test"));

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use lol_html::Selector;
 
-use super::{Handlers, Page, from_page, to_page};
+use super::page::{Handlers, Page, from_page, to_page};
 use crate::transform::pipeline::Rewriter;
 use crate::wire::ChangeAttribute;
 

@@ -2,7 +2,7 @@
 
 use http::header::{self, HeaderMap};
 
-use super::lazy::Loader;
+use super::loader::Loader;
 use crate::wire::headers;
 
 /// The first of these that a policy has governs inline scripts.

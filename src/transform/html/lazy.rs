@@ -4,62 +4,53 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::{Arc, LazyLock};
 
-use base64::Engine;
 use http::HeaderMap;
 use lol_html::html_content::{ContentType, Element};
 use lol_html::{HandlerResult, Selector};
 
+use super::Html;
 use super::csp::Admission;
+use super::page::{Handlers, selector};
 use super::settings::LazyImages;
-use super::{Handlers, Html, selector};
+use crate::transform::preloads::Preloads;
 
 static IMAGE: LazyLock<Selector> = LazyLock::new(|| selector("img"));
 static IN_PICTURE: LazyLock<Selector> = LazyLock::new(|| selector("picture img"));
+static LINK: LazyLock<Selector> = LazyLock::new(|| selector("link"));
 static HEAD: LazyLock<Selector> = LazyLock::new(|| selector("head"));
 static META: LazyLock<Selector> = LazyLock::new(|| selector("meta"));
+static STYLED: LazyLock<Selector> = LazyLock::new(|| selector("[style*='url(' i]"));
 
 /// An image with one of these has been given its way of loading by its author.
 const AUTHORS_CHOICE: [&str; 4] = ["loading", "fetchpriority", "data-src", "data-nimg"];
-
-#[derive(Default)]
-pub struct Loader {
-    script: String,
-    /// As a Content-Security-Policy source.
-    pub hash: String,
-}
-
-impl Loader {
-    pub fn new() -> Self {
-        let lines = include_str!("loader.js").lines().map(str::trim);
-        let script: String = lines.filter(|line| !line.starts_with("//")).collect();
-        let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, script.as_bytes());
-        let hash = format!("'sha256-{}'", base64::prelude::BASE64_STANDARD.encode(digest));
-        Self { script, hash }
-    }
-}
 
 /// The state of one page.
 struct Images {
     html: Arc<Html>,
     admission: Admission,
+    preloads: Preloads,
     seen: usize,
     has_loader: bool,
-    /// Set by the handlers that run just before the image's own.
-    next_is_eager: bool,
-    next_is_in_picture: bool,
+    /// Set by the handlers that run before an element's own, to where that element starts.
+    eager: Option<usize>,
+    in_picture: Option<usize>,
 }
 
-pub fn handle<'s>(handlers: &mut Handlers<'s>, html: &'s Arc<Html>, headers: &mut HeaderMap) {
-    if html.lazy_images == LazyImages::Off {
-        return;
-    }
+pub fn handle<'s>(
+    handlers: &mut Handlers<'s>,
+    html: &'s Arc<Html>,
+    preloads: &Preloads,
+    headers: &mut HeaderMap,
+) {
+    preloads.filter_link_header(headers);
     let images = Rc::new(RefCell::new(Images {
         html: Arc::clone(html),
         admission: Admission::new(&html.loader),
+        preloads: preloads.clone(),
         seen: 0,
         has_loader: false,
-        next_is_eager: false,
-        next_is_in_picture: false,
+        eager: None,
+        in_picture: None,
     }));
     let mut on = |selector: &'s Selector, handler: fn(&mut Images, &mut Element<'_, '_>) -> HandlerResult| {
         let images = Rc::clone(&images);
@@ -67,18 +58,20 @@ pub fn handle<'s>(handlers: &mut Handlers<'s>, html: &'s Arc<Html>, headers: &mu
     };
     for selector in &html.eager {
         on(selector, |images, element| {
-            images.next_is_eager |= element.tag_name() == "img";
+            images.eager = start(element);
             Ok(())
         });
     }
-    on(&IN_PICTURE, |images, _| {
-        images.next_is_in_picture = true;
+    on(&IN_PICTURE, |images, element| {
+        images.in_picture = start(element);
         Ok(())
     });
     on(&IMAGE, Images::defer);
+    on(&LINK, Images::drop_preload);
     if html.lazy_images == LazyImages::Native {
         return;
     }
+    on(&STYLED, Images::defer_background);
     on(&META, Images::amend_policy);
     images.borrow_mut().admission.amend_headers(headers);
 
@@ -94,29 +87,68 @@ pub fn handle<'s>(handlers: &mut Handlers<'s>, html: &'s Arc<Html>, headers: &mu
     });
 }
 
+fn start(element: &Element<'_, '_>) -> Option<usize> {
+    Some(element.source_location().bytes().start)
+}
+
 impl Images {
     fn defer(&mut self, image: &mut Element<'_, '_>) -> HandlerResult {
         self.seen += 1;
-        let in_picture = std::mem::take(&mut self.next_is_in_picture);
-        let eager = std::mem::take(&mut self.next_is_eager) || self.seen <= self.html.eager_images;
-        if eager || AUTHORS_CHOICE.iter().any(|name| image.has_attribute(name)) || is_tracking_pixel(image) {
+        let is_eager = self.seen <= self.html.eager_images || self.eager == start(image);
+        if is_eager {
+            image.get_attribute("src").inspect(|source| self.preloads.note_eager(source));
+        }
+        if is_eager || AUTHORS_CHOICE.iter().any(|name| image.has_attribute(name)) || is_tracking_pixel(image)
+        {
             return Ok(());
         }
+        let in_picture = self.in_picture == start(image);
         let has_set = in_picture || image.has_attribute("srcset");
         let source =
             image.get_attribute("src").filter(|src| !src.trim().is_empty() && !src.starts_with("data:"));
         match source {
             Some(source) if !has_set && self.uses_loader() => {
-                // A page whose head has no end tag gets its loader here.
-                if let Some(loader) = self.loader() {
-                    image.before(&loader, ContentType::Html);
-                }
+                self.put_loader_before(image);
                 image.remove_attribute("src");
                 image.set_attribute("data-src", &source)?;
                 add_lazy_class(image)
             }
             None if !has_set => Ok(()),
             _ => Ok(image.set_attribute("loading", "lazy")?),
+        }
+    }
+
+    /// The style stays as it is, so React has nothing to undo: the loader's sheet hides the image.
+    fn defer_background(&mut self, element: &mut Element<'_, '_>) -> HandlerResult {
+        let style = element.get_attribute("style").unwrap_or_default().to_ascii_lowercase();
+        let is_waiting =
+            style.contains("background") && !style.contains("data:") && self.eager != start(element);
+        if !is_waiting || !self.uses_loader() || matches!(element.tag_name().as_str(), "html" | "body") {
+            return Ok(());
+        }
+        self.put_loader_before(element);
+        element.set_attribute("data-lazy-background", "")?;
+        add_lazy_class(element)
+    }
+
+    fn drop_preload(&mut self, link: &mut Element<'_, '_>) -> HandlerResult {
+        let is = |name: &str, value: &str| {
+            link.get_attribute(name).is_some_and(|own| own.trim().eq_ignore_ascii_case(value))
+        };
+        let is_urgent = || is("fetchpriority", "high") || link.has_attribute("imagesrcset");
+        if is("rel", "preload")
+            && is("as", "image")
+            && !self.preloads.keeps(&link.get_attribute("href").unwrap_or_default(), is_urgent())
+        {
+            link.remove();
+        }
+        Ok(())
+    }
+
+    /// For a page whose head has no end tag.
+    fn put_loader_before(&mut self, element: &mut Element<'_, '_>) {
+        if let Some(loader) = self.loader() {
+            element.before(&loader, ContentType::Html);
         }
     }
 

@@ -1,24 +1,55 @@
 //! The `html` setting.
 
+use std::collections::BTreeMap;
+
 use http::HeaderMap;
 use lol_html::Selector;
 use serde::Deserialize;
 
-use super::lazy::Loader;
+use super::loader::Loader;
 use crate::files::Switch;
+use crate::transform::preloads::Preloads;
 use crate::wire::Visit;
 
-#[derive(Clone, Debug, Deserialize)]
+const DEFAULT_MARGIN: u32 = 100;
+
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct HtmlSettings {
     lazy_images: LazyImages,
-    eager_images: usize,
-    eager: Vec<String>,
+    eager_images: Option<usize>,
+    eager: Words,
+    lazy_margin: Option<u32>,
+    placeholder: Option<String>,
+    final_links: bool,
+    external_links: Words,
+    meta: BTreeMap<String, String>,
+    canonical_link: bool,
 }
 
-impl Default for HtmlSettings {
+/// One string, or a list.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "this is neither a string nor a list of strings; write it as in [\"a\", \"b\"]"
+)]
+enum Words {
+    One(String),
+    Many(Vec<String>),
+}
+
+impl Default for Words {
     fn default() -> Self {
-        Self { lazy_images: LazyImages::Off, eager_images: 1, eager: Vec::new() }
+        Self::Many(Vec::new())
+    }
+}
+
+impl Words {
+    fn list(&self) -> &[String] {
+        match self {
+            Self::One(word) => std::slice::from_ref(word),
+            Self::Many(words) => words,
+        }
     }
 }
 
@@ -53,28 +84,73 @@ pub struct Html {
     pub(super) eager_images: usize,
     pub(super) eager: Vec<Selector>,
     pub(super) loader: Loader,
+    pub(super) final_links: bool,
+    /// The `rel` values of links that leave the site.
+    pub(super) external_links: Vec<String>,
+    /// Names and contents.
+    pub(super) meta: BTreeMap<String, String>,
+    pub(super) canonical_link: bool,
 }
 
 impl Html {
     pub fn new(settings: HtmlSettings) -> Result<Self, String> {
+        if settings.lazy_images != LazyImages::Loader
+            && (settings.lazy_margin.is_some() || settings.placeholder.is_some())
+        {
+            return Err("`lazy_margin` and `placeholder` work with `lazy_images = true` only; set that, or remove them".to_owned());
+        }
+        if settings.placeholder.as_ref().is_some_and(|image| image.contains("${")) {
+            return Err("`placeholder` cannot hold `${`; write the dollar sign as %24".to_owned());
+        }
+        let external_links: Vec<_> = settings
+            .external_links
+            .list()
+            .iter()
+            .flat_map(|words| words.split_whitespace())
+            .map(str::to_ascii_lowercase)
+            .collect();
+        if let Some(word) = external_links
+            .iter()
+            .find(|word| !word.bytes().all(|byte| byte.is_ascii_alphabetic() || byte == b'-'))
+        {
+            return Err(format!("`{word}` is not a `rel` value; use ones such as noopener and nofollow"));
+        }
         let selector = |source: &String| {
             source.parse().map_err(|error| format!("the selector `{source}` cannot be used: {error} Keep to tags, classes, ids, attributes and descendants"))
         };
         Ok(Self {
             lazy_images: settings.lazy_images,
-            eager_images: settings.eager_images,
-            eager: settings.eager.iter().map(selector).collect::<Result<_, _>>()?,
-            loader: Loader::new(),
+            eager_images: settings.eager_images.unwrap_or(1),
+            eager: settings.eager.list().iter().map(selector).collect::<Result<_, _>>()?,
+            loader: Loader::new(
+                settings.lazy_margin.unwrap_or(DEFAULT_MARGIN),
+                settings.placeholder.as_deref(),
+            ),
+            final_links: settings.final_links,
+            external_links,
+            meta: settings.meta,
+            canonical_link: settings.canonical_link,
         })
     }
 
     pub fn is_active(&self) -> bool {
-        self.lazy_images != LazyImages::Off
+        self.lazy_images != LazyImages::Off || !self.meta.is_empty() || self.asks_site()
     }
 
-    /// A 304's headers replace those that the browser holds, so its policy must admit the loader too.
+    pub fn asks_site(&self) -> bool {
+        self.final_links || self.canonical_link || !self.external_links.is_empty()
+    }
+
+    /// `None` if this visit's images are not deferred.
+    pub fn preloads(&self, visit: &Visit) -> Option<Preloads> {
+        (self.lazy_images != LazyImages::Off && !visit.editing).then(|| Preloads::new(self.eager_images))
+    }
+
+    /// A 304's headers replace those that the browser holds, so they need what the page's got.
     pub fn amend_revalidation(&self, headers: &mut HeaderMap, visit: &Visit) {
-        if self.lazy_images == LazyImages::Loader && !visit.editing {
+        let Some(preloads) = self.preloads(visit) else { return };
+        preloads.filter_link_header(headers);
+        if self.lazy_images == LazyImages::Loader {
             super::csp::Admission::new(&self.loader).amend_headers(headers);
         }
     }

@@ -1,0 +1,86 @@
+//! Adds what a page's head lacks: the manifest, its theme colour, meta tags and a canonical link.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::LazyLock;
+
+use http::StatusCode;
+use lol_html::Selector;
+use lol_html::html_content::ContentType;
+
+use super::page::{Handlers, escape, selector};
+use crate::sitecore::marketing;
+use crate::transform::{Context, Transform};
+
+static HEAD: LazyLock<Selector> = LazyLock::new(|| selector("head"));
+static BODY: LazyLock<Selector> = LazyLock::new(|| selector("body"));
+static PRESENT: LazyLock<Selector> = LazyLock::new(|| selector("meta, link"));
+
+/// The tags still to add, each under the name or `rel` that would make it a duplicate.
+#[derive(Clone)]
+struct Missing(Rc<RefCell<Vec<(String, String)>>>);
+
+impl Missing {
+    fn take(&self) -> String {
+        self.0.take().into_iter().map(|(_, tag)| tag).collect()
+    }
+}
+
+pub fn handle(handlers: &mut Handlers<'_>, transform: &Transform, status: StatusCode, context: &Context<'_>) {
+    let tags = tags(transform, status, context);
+    if tags.is_empty() {
+        return;
+    }
+    let missing = Missing(Rc::new(RefCell::new(tags)));
+    let (for_present, for_head) = (missing.clone(), missing.clone());
+    handlers.on(&PRESENT, move |element| {
+        let names =
+            ["name", "property", "rel"].into_iter().filter_map(|attribute| element.get_attribute(attribute));
+        for names in names {
+            for_present.0.borrow_mut().retain(|(own, _)| {
+                !names.split_ascii_whitespace().any(|name| name.eq_ignore_ascii_case(own))
+            });
+        }
+        Ok(())
+    });
+    handlers.on(&HEAD, move |head| {
+        let missing = for_head.clone();
+        head.on_end_tag(Box::new(move |end| {
+            end.before(&missing.take(), ContentType::Html);
+            Ok(())
+        }))
+    });
+    // Where a head has no end tag, or no tags at all, this is still inside it.
+    handlers.on(&BODY, move |body| {
+        body.before(&missing.take(), ContentType::Html);
+        Ok(())
+    });
+}
+
+fn tags(transform: &Transform, status: StatusCode, context: &Context<'_>) -> Vec<(String, String)> {
+    let link = |rel: &str, address: &str| {
+        (rel.to_owned(), format!("<link rel=\"{rel}\" href=\"{}\">", escape(address)))
+    };
+    let meta = |name: &str, content: &str| {
+        let is_property = ["og:", "fb:", "article:"].iter().any(|start| name.starts_with(start));
+        let attribute = if is_property { "property" } else { "name" };
+        (name.to_owned(), format!("<meta {attribute}=\"{}\" content=\"{}\">", escape(name), escape(content)))
+    };
+    let mut tags: Vec<_> = transform.html.meta.iter().map(|(name, content)| meta(name, content)).collect();
+    if let Some(manifest) = &transform.manifest {
+        tags.push(link("manifest", &manifest.path));
+        let colour =
+            manifest.theme_color.as_ref().filter(|_| !transform.html.meta.contains_key("theme-color"));
+        tags.extend(colour.map(|colour| meta("theme-color", colour)));
+    }
+    if transform.html.canonical_link
+        && status == StatusCode::OK
+        && !context.visit.editing
+        && let Some(site) = &context.site
+    {
+        let page = context.real_page.unwrap_or(&context.visit.url);
+        let page = context.visit.as_reached(marketing::stripped(page).unwrap_or_else(|| page.clone()));
+        tags.extend(site.resting_place(page).map(|page| link("canonical", &page.to_string())));
+    }
+    tags
+}

@@ -1,0 +1,128 @@
+//! The scripts that hold data: JSON-LD, `__NEXT_DATA__` and React's inline payload. Code stays as it is.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::LazyLock;
+
+use lol_html::html_content::{ContentType, Element, TextChunk};
+use lol_html::{HandlerResult, Selector};
+
+use super::page::{Handlers, replace_in, selector, to_bytes, to_shown};
+use crate::sitecore::flight::Flight;
+use crate::sitecore::next;
+use crate::transform::mapper::Mapper;
+use crate::transform::payload::Changes;
+use crate::transform::replace::Replace;
+
+static SCRIPT: LazyLock<Selector> = LazyLock::new(|| selector("script"));
+
+struct Scripts {
+    json: Option<Replace>,
+    flight: Flight<Changes>,
+    current: Kind,
+    /// Of a script that may be a piece of the payload.
+    held: Vec<u8>,
+    longest: usize,
+    nonce: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Json,
+    MaybePayload,
+    Code,
+}
+
+pub fn handle(
+    handlers: &mut Handlers<'_>,
+    mapper: Option<&Mapper>,
+    flight: Option<Flight<Changes>>,
+    longest: usize,
+) {
+    let Some(flight) = flight else { return };
+    let json = mapper.and_then(Mapper::in_text);
+    let scripts = Rc::new(RefCell::new(Scripts {
+        json,
+        flight,
+        current: Kind::Code,
+        held: Vec::new(),
+        longest,
+        nonce: None,
+    }));
+    let (for_tags, for_text) = (Rc::clone(&scripts), Rc::clone(&scripts));
+    handlers.on(&SCRIPT, move |script| for_tags.borrow_mut().open(script));
+    handlers.on_text(&SCRIPT, move |chunk| for_text.borrow_mut().text(chunk));
+    handlers.leftover = Some(Rc::new(move || scripts.borrow_mut().leftover()));
+}
+
+impl Scripts {
+    fn open(&mut self, script: &mut Element<'_, '_>) -> HandlerResult {
+        let is = |name: &str, value: &str| {
+            script.get_attribute(name).is_some_and(|own| own.trim().eq_ignore_ascii_case(value))
+        };
+        self.current = if is("type", "application/ld+json") || is("id", next::PAGE_DATA_ID) {
+            Kind::Json
+        } else {
+            Kind::MaybePayload
+        };
+        self.nonce = script.get_attribute("nonce").or(self.nonce.take());
+        Ok(())
+    }
+
+    fn text(&mut self, chunk: &mut TextChunk<'_>) -> HandlerResult {
+        match (self.current, &mut self.json) {
+            (Kind::Json, Some(json)) => return replace_in(chunk, json),
+            (Kind::Json | Kind::Code, _) => return Ok(()),
+            (Kind::MaybePayload, _) => {}
+        }
+        self.held.extend_from_slice(&to_bytes(chunk.as_str()));
+        let is_payload = self.held.iter().zip(next::PUSH.as_bytes()).all(|(own, expected)| own == expected);
+        let output = if !is_payload {
+            self.current = Kind::Code;
+            std::mem::take(&mut self.held)
+        } else if self.held.len() > self.longest {
+            self.current = Kind::Code;
+            self.pass_unread()
+        } else if chunk.last_in_text_node() {
+            self.change_piece()
+        } else {
+            Vec::new()
+        };
+        chunk.replace(&to_shown(&output), ContentType::Html);
+        Ok(())
+    }
+
+    /// A row may start in one script and end in the next, and then leaves with the second.
+    fn change_piece(&mut self) -> Vec<u8> {
+        let Some(piece) = next::pushed_bytes(&self.held) else {
+            // Other pushes, such as a form's state, are no part of the stream.
+            let is_piece = [b"[1,", b"[3,"]
+                .iter()
+                .any(|start| self.held.get(next::PUSH.len()..).is_some_and(|rest| rest.starts_with(*start)));
+            return if is_piece { self.pass_unread() } else { std::mem::take(&mut self.held) };
+        };
+        let (script, mut changed) = (std::mem::take(&mut self.held), Vec::new());
+        self.flight.write(&piece, &mut changed);
+        if changed == piece { script } else { next::push_script(&changed).into_bytes() }
+    }
+
+    /// After a piece that we could not read, the rows cannot be told apart.
+    fn pass_unread(&mut self) -> Vec<u8> {
+        let earlier = self.flight.give_up();
+        let push = if earlier.is_empty() { String::new() } else { next::push_script(&earlier) + ";" };
+        [push.as_bytes(), &std::mem::take(&mut self.held)].concat()
+    }
+
+    fn leftover(&mut self) -> String {
+        let rest = self.flight.give_up();
+        if rest.is_empty() {
+            return String::new();
+        }
+        let nonce = self.nonce.as_ref().map(|nonce| format!(" nonce=\"{}\"", nonce.replace('"', "&quot;")));
+        format!(
+            "<script{}>{}</script>",
+            nonce.unwrap_or_default(),
+            to_shown(next::push_script(&rest).as_bytes())
+        )
+    }
+}

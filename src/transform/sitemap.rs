@@ -1,0 +1,218 @@
+//! Sitemaps and their indexes, an entry at a time.
+
+use std::rc::Rc;
+use std::sync::LazyLock;
+
+use memchr::memmem;
+use regex::Regex;
+
+use super::mapper::{self, Mapper};
+use super::pipeline::Rewriter;
+use super::{Site, lossless};
+use crate::wire::{Scheme, Url, Visit};
+
+/// An entry may list a thousand images. One that is longer passes unchanged.
+const LONGEST_ENTRY: usize = 1 << 20;
+const ENTRIES: [(&str, &str); 2] = [("<url", "</url>"), ("<sitemap", "</sitemap>")];
+
+/// What leads up to an address: `<loc>`, `<image:loc>`, `<video:thumbnail_loc>` or `href="`.
+static BEFORE_ADDRESS: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r#"(?-u:<[\w:]*loc(?:\s[ -=?-~]*)?>\s*(?:<!\[CDATA\[\s*)?|\shref\s*=\s*["'])"#)
+        .expect("a built-in pattern is valid")
+});
+
+/// Turns the addresses that a backend lists into those that crawlers should ask for.
+pub struct Addresses {
+    mapper: Option<Mapper>,
+    /// `None` leaves all to `mapper`.
+    site: Option<Rc<dyn Site>>,
+    pub home: Url,
+}
+
+pub enum Listed {
+    Ours(String),
+    /// Another site's, or gone. It is mapped all the same.
+    Foreign(String),
+}
+
+impl Addresses {
+    pub fn new(mapper: Option<Mapper>, site: Option<Rc<dyn Site>>, visit: &Visit) -> Self {
+        Self { mapper, site, home: mapper::home(visit) }
+    }
+
+    pub fn map(&self, address: &str) -> String {
+        self.mapper.as_ref().and_then(|mapper| mapper.address(address)).unwrap_or_else(|| address.to_owned())
+    }
+
+    pub fn page(&self, address: &str) -> Listed {
+        let mapped = self.map(address);
+        let Some(site) = &self.site else { return Listed::Ours(mapped) };
+        let Some(mut url) = self.home.join(&mapped) else { return Listed::Foreign(mapped) };
+        // Behind a load balancer, Sitecore writes `http://host:443/`.
+        if url.port == Some(443) {
+            (url.scheme, url.port) = (Scheme::Https, None);
+        }
+        let is_ours = |url: &Url| site.has_host(&url.host);
+        match Some(url.clone()).filter(is_ours).and_then(|url| site.resting_place(url)).filter(is_ours) {
+            Some(last) => Listed::Ours(last.to_string()),
+            None if mapped.contains(":443") => Listed::Foreign(url.to_string()),
+            None => Listed::Foreign(mapped),
+        }
+    }
+
+    /// `None` drops the entry.
+    fn entry(&self, entry: &str) -> Option<String> {
+        let mut changed = String::with_capacity(entry.len());
+        let mut copied = 0;
+        while let Some(opening) = BEFORE_ADDRESS.find_at(entry, copied) {
+            let rest = &entry[opening.end()..];
+            let is_raw = opening.as_str().contains("CDATA");
+            let length = match opening.as_str().chars().next_back() {
+                _ if is_raw => rest.find("]]>"),
+                Some(quote @ ('"' | '\'')) => rest.find(quote),
+                _ => rest.find('<'),
+            };
+            let written = rest[..length.unwrap_or(0)].trim_end();
+            let address = if is_raw {
+                written.into()
+            } else {
+                quick_xml::escape::unescape(written).unwrap_or(written.into())
+            };
+            let new = match (opening.as_str().starts_with("<loc"), opening.as_str().starts_with('<')) {
+                (false, true) => self.map(&address),
+                (is_own_address, _) => match self.page(&address) {
+                    Listed::Foreign(_) if is_own_address => return None,
+                    Listed::Ours(new) | Listed::Foreign(new) => new,
+                },
+            };
+            changed.push_str(&entry[copied..opening.end()]);
+            changed.push_str(&if new == address {
+                written.into()
+            } else if is_raw {
+                new.replace("]]", "%5D%5D").into()
+            } else {
+                quick_xml::escape::escape(&new)
+            });
+            copied = opening.end() + written.len();
+        }
+        Some(changed + &entry[copied..])
+    }
+}
+
+pub fn rewriter(addresses: Addresses) -> Box<dyn Rewriter> {
+    Box::new(Sitemap { addresses, held: Vec::new() })
+}
+
+struct Sitemap {
+    addresses: Addresses,
+    /// From a `<` that may start an entry.
+    held: Vec<u8>,
+}
+
+impl Sitemap {
+    /// Puts out the tag or the entry at the start of `rest`, and gives its length, once it is whole.
+    fn take(&self, rest: &[u8], output: &mut Vec<u8>) -> Option<usize> {
+        let next_tag = |from: usize| memchr::memchr(b'<', &rest[from..]).map_or(rest.len(), |at| from + at);
+        let mut length = next_tag(1);
+        if rest[0] == b'<' {
+            // Enough to tell `<sitemap>` from `<sitemapindex>`.
+            rest.get("<sitemap".len())?;
+            let opens = |start: &str| {
+                rest.strip_prefix(start.as_bytes())
+                    .is_some_and(|after| after[0] == b'>' || after[0].is_ascii_whitespace())
+            };
+            let end = ENTRIES
+                .iter()
+                .find(|(start, _)| opens(start))
+                .map(|(_, end)| *end)
+                .or(rest.starts_with(b"<!--").then_some("-->"));
+            let found = end.map(|end| {
+                memmem::find(&rest[..rest.len().min(LONGEST_ENTRY)], end.as_bytes()).map(|at| at + end.len())
+            });
+            match found {
+                Some(None) if rest.len() < LONGEST_ENTRY => return None,
+                Some(Some(comment)) if end == Some("-->") => length = comment,
+                Some(Some(entry)) => {
+                    lossless::append_bytes(
+                        &self.addresses.entry(&lossless::to_text(&rest[..entry])).unwrap_or_default(),
+                        output,
+                    );
+                    return Some(entry);
+                }
+                _ => {}
+            }
+        }
+        output.extend_from_slice(&rest[..length]);
+        Some(length)
+    }
+}
+
+impl Rewriter for Sitemap {
+    fn write(&mut self, input: &[u8], output: &mut Vec<u8>) {
+        self.held.extend_from_slice(input);
+        let mut done = 0;
+        while done < self.held.len()
+            && let Some(length) = self.take(&self.held[done..], output)
+        {
+            done += length;
+        }
+        self.held.drain(..done);
+    }
+
+    fn end(self: Box<Self>, output: &mut Vec<u8>) {
+        output.extend(self.held);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::transform::mapper::tests::{mapper, visit};
+    use crate::transform::pipeline::tests::run;
+    use crate::wire::Coding::Identity;
+
+    const PIECES: [&[u8]; 12] = [
+        b"<urlset>",
+        b"<url>",
+        b"</url>",
+        b"<sitemap>",
+        b"</sitemap>",
+        b"<loc>http://cm.internal/a&amp;b</loc>",
+        b"<loc><![CDATA[https://other.test/]]></loc>",
+        b"<x:link href='http://cm.internal/\xE9'/>",
+        b"<!--",
+        b"-->",
+        b"<loc>",
+        b"\n",
+    ];
+
+    struct Shop;
+
+    impl Site for Shop {
+        fn has_host(&self, host: &str) -> bool {
+            host == "shop.test"
+        }
+
+        fn resting_place(&self, url: Url) -> Option<Url> {
+            Some(url)
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn the_output_is_the_same_wherever_the_input_is_cut(
+            pieces in prop::collection::vec(prop::sample::select(&PIECES[..]), 0..16),
+            cuts in prop::collection::vec(1..12_usize, 1..4),
+        ) {
+            let rewrite = |cuts: &[usize]| {
+                let rewriter = rewriter(Addresses::new(Some(mapper()), Some(Rc::new(Shop)), &visit()));
+                run(&pieces.concat(), cuts, Identity, Some(rewriter), Identity).unwrap()
+            };
+            prop_assert_eq!(rewrite(&cuts), rewrite(&[usize::MAX]));
+        }
+    }
+}

@@ -2,10 +2,16 @@
 
 mod entry;
 mod fill;
+mod freshness;
+pub mod graphql;
+mod passes;
 mod policy;
 mod purge;
+mod relay;
+mod respond;
 mod status;
 mod store;
+mod tee;
 mod ticket;
 
 use std::sync::Arc;
@@ -14,81 +20,106 @@ use std::time::Duration;
 use http::{HeaderMap, Response};
 
 pub use entry::Entry;
-use fill::Fill;
+use fill::Fills;
+pub use fill::{Outcome, Permit, Turn};
+use passes::Passes;
 pub use policy::{CacheSettings, Policy};
-use purge::Purges;
 pub use purge::{Address, Purge, Selector};
+use purge::{Purges, Verdict};
 pub use status::{Miss, Status};
 use store::Store;
+use tee::Tee;
 pub use ticket::{Subject, Ticket};
 
-use crate::wire::{Accepted, Body, Coding};
+use crate::wire::{Accepted, Body, Coding, Url};
 
 pub struct Cache {
     store: Store,
     purges: Purges,
+    fills: Fills,
+    passes: Passes,
+}
+
+pub enum Found {
+    Fresh(Arc<Entry>),
+    /// Good to serve while a fresh one is fetched.
+    Refreshable(Arc<Entry>),
+    /// The backend must be asked. This may spare it the body, or stand in if it fails.
+    Stale(Arc<Entry>),
+    /// With an entry of the same address, if there is one: it tells what replies vary on.
+    Nothing(Miss, Option<Arc<Entry>>),
 }
 
 impl Cache {
     pub fn new(max_size: u64) -> Self {
-        Self { store: Store::new(max_size), purges: Purges::default() }
-    }
-
-    /// A ticket must be taken before the backend is asked: it dates the reply for purges.
-    pub fn ticket(&self, policy: &Policy, subject: &Subject<'_>) -> Result<Ticket, Status> {
-        Ticket::new(policy, subject, self.purges.latest())
-    }
-
-    pub fn lookup(
-        &self,
-        ticket: &Ticket,
-        request: &HeaderMap,
-        accepted: Accepted,
-    ) -> Result<Arc<Entry>, Miss> {
-        let variants = self.store.variants(&ticket.key).ok_or(Miss::Uri)?;
-        let mut miss = Miss::Uri;
-        let usable = variants.iter().filter(|entry| {
-            if self.purges.covers(&entry.label) {
-                return false;
-            }
-            let verdict = entry.serves(ticket, request);
-            verdict.map_err(|reason| miss = miss.max(reason)).is_ok()
-        });
-        let best = usable.max_by_key(|entry| entry.fit(accepted));
-        best.cloned().ok_or(miss)
-    }
-
-    /// Passes a reply on, and stores it as it goes if the policy allows.
-    pub fn fill(
-        self: &Arc<Self>,
-        policy: &Policy,
-        ticket: Ticket,
-        subject: &Subject<'_>,
-        miss: Miss,
-        mut response: Response<Body>,
-    ) -> Response<Body> {
-        let ceiling = self.purges.ceiling(subject.site);
-        let admitted = policy.lifetime(&ticket, subject, &response, ceiling);
-        let entry = admitted.map(|lifetime| Entry::new(&ticket, subject, &response, lifetime));
-        Status::Forward { miss, stored: entry.as_ref().map(drop).map_err(|why| *why) }
-            .write(response.headers_mut());
-        match entry {
-            Ok(entry) => Fill::attach(self, ticket.key, entry, policy.object_size, response),
-            Err(_) => response,
+        Self {
+            store: Store::new(max_size),
+            purges: Purges::default(),
+            fills: Fills::new(max_size),
+            passes: Passes::new(),
         }
     }
 
+    pub fn lookup(&self, ticket: &Ticket, request: &HeaderMap, accepted: Accepted) -> Found {
+        let variants = self.store.variants(&ticket.key);
+        let (mut miss, mut sibling) = (Miss::Uri, None);
+        let mut best: Option<(&Arc<Entry>, Verdict)> = None;
+        for entry in variants.iter().flat_map(|variants| variants.iter()).filter(|entry| entry.is_in(ticket))
+        {
+            let verdict = self.purges.verdict(&entry.label);
+            match entry.serves(ticket, request) {
+                _ if verdict == Verdict::Purged => {}
+                Err(reason) => (miss, sibling) = (miss.max(reason), Some(entry)),
+                Ok(()) if best.is_none_or(|(other, _)| entry.fit(accepted) >= other.fit(accepted)) => {
+                    best = Some((entry, verdict))
+                }
+                Ok(()) => {}
+            }
+        }
+        let Some((entry, verdict)) = best else { return Found::Nothing(miss, sibling.cloned()) };
+        let (age, lifetime) = (entry.received.elapsed(), &entry.lifetime);
+        if age >= lifetime.kept {
+            Found::Nothing(Miss::Stale, Some(Arc::clone(entry)))
+        } else if age < lifetime.fresh && verdict == Verdict::Untouched {
+            Found::Fresh(Arc::clone(entry))
+        } else if age < lifetime.fresh + lifetime.while_revalidating {
+            Found::Refreshable(Arc::clone(entry))
+        } else {
+            Found::Stale(Arc::clone(entry))
+        }
+    }
+
+    /// Whether `entry` may stand in for a backend that failed. `answered` says that it did
+    /// so with a reply, of 5xx, rather than with none.
+    pub fn may_stand_in(&self, entry: &Entry, answered: bool) -> bool {
+        let lifetime = &entry.lifetime;
+        let grace = if answered { lifetime.on_error } else { lifetime.on_error.max(lifetime.when_cut_off) };
+        entry.received.elapsed() < (lifetime.fresh + grace).min(lifetime.kept) && !self.is_purged(entry)
+    }
+
     /// Stores another coding of `source`, as `response` streams it.
-    pub fn fill_coding(
+    pub fn add_coding(
         self: &Arc<Self>,
         policy: &Policy,
-        ticket: Ticket,
+        ticket: &Ticket,
         source: &Entry,
         coding: Coding,
         response: Response<Body>,
     ) -> Response<Body> {
         let entry = source.recoded(coding, response.headers());
-        Fill::attach(self, ticket.key, entry, policy.object_size, response)
+        let (cache, key) = (Arc::clone(self), ticket.key.clone());
+        response.map(|body| {
+            Tee::attach(body, policy.object_size, move |bytes| {
+                cache.store.add_coding(key, entry.completed(bytes))
+            })
+        })
+    }
+
+    /// Drops all that is stored for an address, after a request that may have changed it.
+    pub fn invalidate(&self, url: &Url) {
+        let key = ticket::key(url);
+        self.fills.disown(&key);
+        self.store.remove(&key);
     }
 
     /// Takes effect at once, whatever the cache holds; [`Self::tidy`] frees the memory.
@@ -104,14 +135,12 @@ impl Cache {
     /// Upkeep that takes time in proportion to the cache, so not for a worker.
     pub fn tidy(&self) {
         if self.purges.take_unswept() {
-            self.store.retain(|entry| !self.purges.covers(&entry.label));
+            self.store.retain(|entry| !self.is_purged(entry));
         }
         self.store.run_pending_tasks();
     }
 
-    fn insert(&self, key: Vec<u8>, entry: Entry) {
-        if !self.purges.covers(&entry.label) {
-            self.store.insert(key, entry, |old| !self.purges.covers(&old.label));
-        }
+    fn is_purged(&self, entry: &Entry) -> bool {
+        self.purges.verdict(&entry.label) == Verdict::Purged
     }
 }

@@ -1,57 +1,71 @@
-//! Which replies may be stored, and for how long.
+//! A route's `cache` setting, and which replies it lets visitors share.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use http::{HeaderMap, Method, Response, header};
+use http::response::Parts;
+use http::{HeaderMap, header};
 use serde::Deserialize;
 
-use super::{Subject, Ticket};
+use super::Ticket;
+use super::freshness::{Lifetime, Terms};
 use crate::files::Time;
 use crate::sitecore::cookies::{self, Kind};
-use crate::sitecore::glob;
-use crate::wire::{Body, CacheControl, Coding, headers};
+use crate::sitecore::{content_api, glob};
+use crate::wire::{CacheControl, Coding, Secret, headers};
 
-/// A page that is missing now is often there after the next publish.
-const MISSING_PAGE_LIFETIME: Duration = Duration::from_secs(10);
+pub const PERSONALISED: &str = "personalised";
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct CacheSettings {
     ttl: Option<Time>,
     force: bool,
+    graphql: bool,
     ignore_cookies: Vec<String>,
+    /// Cookies that choose between public pages.
+    key_cookies: Vec<String>,
+    preview_keys: Vec<Secret>,
 }
 
 pub struct Policy {
     settings: CacheSettings,
     /// A hash of the settings: a reload that changes it starts afresh.
     pub(super) shape: u64,
-    pub(super) object_size: usize,
-}
-
-#[derive(Clone, Copy)]
-pub struct Lifetime {
-    /// The age that the reply had when it arrived.
-    pub age: Duration,
-    pub remaining: Duration,
+    pub object_size: usize,
 }
 
 impl Policy {
-    pub fn new(settings: CacheSettings, site: &str, object_size: usize) -> Result<Self, &'static str> {
+    pub fn new(settings: CacheSettings, site: &str, object_size: usize) -> Result<Self, String> {
         if settings.force && settings.ttl.is_none() {
-            return Err("`force` has no lifetime to apply; add `ttl`");
+            return Err("`force` has no lifetime to apply; add `ttl`".to_owned());
+        }
+        let mut named = settings.ignore_cookies.iter().chain(&settings.key_cookies);
+        if let Some(name) = named.find(|name| cookies::kind(name) == Kind::Private) {
+            return Err(format!(
+                "`{name}` is named like a login, session or preview cookie, which always bypasses the cache; remove it"
+            ));
         }
         let mut shape = DefaultHasher::new();
-        format!("{site:?} {settings:?}").hash(&mut shape);
-        Ok(Self { settings, shape: shape.finish(), object_size })
+        let CacheSettings { ttl, force, graphql, ignore_cookies, key_cookies, .. } = &settings;
+        (site, ttl.map(|ttl| ttl.0), force, graphql, ignore_cookies, key_cookies).hash(&mut shape);
+        Ok(Self { shape: shape.finish(), settings, object_size })
+    }
+
+    pub fn caches_queries(&self) -> bool {
+        self.settings.graphql
+    }
+
+    pub(super) fn preview_keys(&self) -> &[Secret] {
+        &self.settings.preview_keys
     }
 
     pub(super) fn cookie_kind(&self, name: &str) -> Kind {
+        let is_in = |patterns: &[String]| patterns.iter().any(|pattern| glob(pattern, name));
         match cookies::kind(name) {
-            Kind::Unknown if self.settings.ignore_cookies.iter().any(|pattern| glob(pattern, name)) => {
-                Kind::Harmless
-            }
+            Kind::Private => Kind::Private,
+            _ if is_in(&self.settings.key_cookies) => Kind::Selects,
+            _ if is_in(&self.settings.ignore_cookies) => Kind::Harmless,
             kind => kind,
         }
     }
@@ -60,15 +74,13 @@ impl Policy {
     pub(super) fn lifetime(
         &self,
         ticket: &Ticket,
-        subject: &Subject<'_>,
-        response: &Response<Body>,
+        reply: &Parts,
         ceiling: Option<Duration>,
     ) -> Result<Lifetime, &'static str> {
-        let fields = response.headers();
-        let control = CacheControl::of(fields);
-        self.check_shareable(ticket, fields, control)?;
-        let status = response.status().as_u16();
-        if subject.visit.method != Method::GET || matches!(status, ..200 | 206 | 304) {
+        let fields = &reply.headers;
+        let terms = Terms::of(reply.status, fields);
+        self.check_shareable(ticket, fields, terms.control)?;
+        if matches!(reply.status.as_u16(), ..200 | 206 | 304) {
             return Err("not a whole reply");
         }
         if headers::is_event_stream(fields) || Coding::of(fields).is_none() {
@@ -77,28 +89,7 @@ impl Policy {
         if headers::content_length(fields).is_some_and(|length| length > self.object_size as u64) {
             return Err("larger than limits.cached_object_size");
         }
-
-        let ttl = self.settings.ttl.map(|ttl| ttl.0);
-        let by_default = match status {
-            200 | 203 | 301 | 308 => ttl,
-            404 | 410 => ttl.map(|_| MISSING_PAGE_LIFETIME),
-            _ => None,
-        };
-        let age =
-            headers::list(fields, header::AGE).next().and_then(CacheControl::seconds).unwrap_or_default();
-        let stated = stated_lifetime(fields, control).map(|lifetime| lifetime.saturating_sub(age));
-        let remaining = match (control.no_store || control.no_cache, self.settings.force) {
-            (true, false) => return Err(if control.no_store { "no-store" } else { "no-cache" }),
-            (true, true) => by_default,
-            (false, true) => stated.filter(|stated| !stated.is_zero()).or(by_default),
-            (false, false) => stated.or(by_default),
-        };
-        let remaining =
-            [ttl, ceiling].into_iter().flatten().fold(remaining.unwrap_or_default(), Duration::min);
-        if remaining.is_zero() {
-            return Err("no lifetime");
-        }
-        Ok(Lifetime { age, remaining })
+        terms.lifetime(self.settings.ttl.map(|ttl| ttl.0), self.settings.force, ceiling)
     }
 
     fn check_shareable(
@@ -107,37 +98,21 @@ impl Policy {
         fields: &HeaderMap,
         control: CacheControl,
     ) -> Result<(), &'static str> {
-        if control.private {
-            return Err("private");
-        }
-        if headers::has_token(fields, header::VARY, "*") {
-            return Err("varies on anything");
-        }
-        // That field is completed after the look-up, so no variant could be told from another.
-        if headers::has_token(fields, header::VARY, headers::X_FORWARDED_FOR.as_str()) {
-            return Err("varies on the visitor's address");
-        }
-        if ticket.needs_public && !control.public {
-            return Err("the request has an unknown cookie");
-        }
         let is_shareable = |name: &str| match self.cookie_kind(name) {
             Kind::Private => false,
             Kind::Harmless => true,
             Kind::Selects | Kind::Unknown => control.public || name == cookies::SITE,
         };
-        if !headers::cookies_set(fields).all(is_shareable) {
-            return Err("sets a cookie");
-        }
-        Ok(())
+        let varies_on = |name: &str| headers::has_token(fields, header::VARY, name);
+        let reasons = [
+            (content_api::is_personalised(fields), PERSONALISED),
+            (control.private, "private"),
+            (varies_on("*"), "varies on anything"),
+            // That field is completed after the look-up, so no variant could be told from another.
+            (varies_on(headers::X_FORWARDED_FOR.as_str()), "varies on the visitor's address"),
+            (ticket.unknown_cookie.is_some() && !control.public, "the request has an unknown cookie"),
+            (!headers::cookies_set(fields).all(is_shareable), "sets a cookie"),
+        ];
+        reasons.into_iter().find(|(holds, _)| *holds).map_or(Ok(()), |(_, reason)| Err(reason))
     }
-}
-
-fn stated_lifetime(fields: &HeaderMap, control: CacheControl) -> Option<Duration> {
-    let date = |name| httpdate::parse_http_date(headers::text(fields, name)?).ok();
-    control.s_maxage.or(control.max_age).or_else(|| {
-        let sent = date(header::DATE).unwrap_or_else(SystemTime::now);
-        let lifetime = date(header::EXPIRES).and_then(|expires| expires.duration_since(sent).ok());
-        // An unreadable `Expires`, such as ASP.NET's `-1`, is in the past.
-        fields.contains_key(header::EXPIRES).then(|| lifetime.unwrap_or_default())
-    })
 }

@@ -1,10 +1,12 @@
 //! The `Cache-Status` field (RFC 9211).
 
+use std::fmt;
+
 use http::{HeaderMap, HeaderValue};
 
 use crate::wire::headers::{self, CACHE_STATUS};
 
-/// Why a look-up found nothing, from the least to the most telling.
+/// Why a look-up found nothing to serve, from the least to the most telling.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Miss {
     Uri,
@@ -17,11 +19,17 @@ pub enum Miss {
 #[derive(Debug, PartialEq, Eq)]
 pub enum Status {
     Hit,
-    /// `stored` says why not, if not.
-    Forward {
-        miss: Miss,
-        stored: Result<(), &'static str>,
-    },
+    /// Served while a fresh reply is fetched.
+    StaleHit,
+    Stored(Miss),
+    /// The backend said that the stored reply is still good.
+    Confirmed,
+    /// Shared the reply to another's request.
+    Collapsed(Miss),
+    /// With the reason.
+    NotStored(Miss, String),
+    /// The backend failed, and a stale reply stands in.
+    StoodIn,
     Method,
     Bypass(String),
 }
@@ -38,32 +46,34 @@ impl Status {
     }
 }
 
-impl std::fmt::Display for Status {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // A reason may name a cookie, and visitors choose those names.
+        let quoted = |reason: &str| {
+            let is_safe = |c: &char| (c.is_ascii_graphic() || *c == ' ') && !"\"\\".contains(*c);
+            format!("\"{}\"", reason.chars().filter(is_safe).take(120).collect::<String>())
+        };
         match self {
             Self::Hit => f.write_str("hit"),
+            Self::StaleHit => f.write_str("hit; detail=\"stale, being refreshed\""),
+            Self::Stored(miss) => write!(f, "{miss}; stored"),
+            Self::Confirmed => f.write_str("fwd=stale; fwd-status=304; stored"),
+            Self::Collapsed(miss) => write!(f, "{miss}; collapsed"),
+            Self::NotStored(miss, reason) => write!(f, "{miss}; detail={}", quoted(reason)),
+            Self::StoodIn => f.write_str("fwd=stale; detail=\"stale, since the backend failed\""),
             Self::Method => f.write_str("fwd=method"),
-            Self::Bypass(reason) => {
-                // The reason may name a cookie, and visitors choose those names.
-                let is_safe = |c: &char| (c.is_ascii_graphic() || *c == ' ') && !"\"\\".contains(*c);
-                write!(
-                    f,
-                    "fwd=bypass; detail=\"{}\"",
-                    reason.chars().filter(is_safe).take(100).collect::<String>()
-                )
-            }
-            Self::Forward { miss, stored } => {
-                f.write_str(match miss {
-                    Miss::Uri => "fwd=uri-miss",
-                    Miss::Vary => "fwd=vary-miss",
-                    Miss::Stale => "fwd=stale",
-                    Miss::Request => "fwd=request",
-                })?;
-                match stored {
-                    Ok(()) => f.write_str("; stored"),
-                    Err(reason) => write!(f, "; detail=\"{reason}\""),
-                }
-            }
+            Self::Bypass(reason) => write!(f, "fwd=bypass; detail={}", quoted(reason)),
         }
+    }
+}
+
+impl fmt::Display for Miss {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Uri => "fwd=uri-miss",
+            Self::Vary => "fwd=vary-miss",
+            Self::Stale => "fwd=stale",
+            Self::Request => "fwd=request",
+        })
     }
 }

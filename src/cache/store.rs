@@ -37,27 +37,48 @@ impl Store {
         self.0.get(key)
     }
 
-    /// Adds an entry, and drops those of its key that it replaces or that fail `keep`.
+    /// Adds an entry. Older ones of the same variant go, and so do those that fail `keep`.
     pub fn insert(&self, key: Vec<u8>, entry: Entry, keep: impl Fn(&Entry) -> bool) {
-        self.0.entry(key.into()).and_compute_with(|present| {
-            let old = present.iter().flat_map(|present| present.value().iter());
-            let kept: Vec<_> = old.filter(|old| !entry.replaces(old) && keep(old)).cloned().collect();
-            let surplus = (kept.len() + 1).saturating_sub(MOST_VARIANTS);
-            Op::Put(kept.into_iter().skip(surplus).chain([Arc::new(entry)]).collect())
+        self.change(key.into(), |variants| {
+            variants.retain(|old| !entry.is_variant_of(old) && keep(old));
+            variants.push(Arc::new(entry));
         });
+    }
+
+    /// Adds another coding of a reply, if that is still there.
+    pub fn add_coding(&self, key: Vec<u8>, entry: Entry) {
+        self.change(key.into(), |variants| {
+            let mut codings =
+                variants.iter().filter(|other| Arc::ptr_eq(&other.label, &entry.label)).peekable();
+            if codings.peek().is_some() && codings.all(|other| other.coding != entry.coding) {
+                variants.push(Arc::new(entry));
+            }
+        });
+    }
+
+    pub fn remove(&self, key: &[u8]) {
+        self.0.invalidate(key);
+    }
+
+    pub fn retain_under(&self, key: &[u8], keep: impl Fn(&Entry) -> bool) {
+        self.change(key.into(), |variants| variants.retain(|entry| keep(entry)));
     }
 
     pub fn retain(&self, keep: impl Fn(&Entry) -> bool) {
         for (key, variants) in &self.0 {
-            if variants.iter().all(|entry| keep(entry)) {
-                continue;
+            if !variants.iter().all(|entry| keep(entry)) {
+                self.retain_under(&key, &keep);
             }
-            self.0.entry(Key::clone(&key)).and_compute_with(|present| {
-                let old = present.iter().flat_map(|present| present.value().iter());
-                let kept: Variants = old.filter(|entry| keep(entry)).cloned().collect();
-                if kept.is_empty() { Op::Remove } else { Op::Put(kept) }
-            });
         }
+    }
+
+    fn change(&self, key: Key, change: impl FnOnce(&mut Vec<Arc<Entry>>)) {
+        self.0.entry(key).and_compute_with(|present| {
+            let mut variants = present.map(|present| present.value().to_vec()).unwrap_or_default();
+            change(&mut variants);
+            variants.drain(..variants.len().saturating_sub(MOST_VARIANTS));
+            if variants.is_empty() { Op::Remove } else { Op::Put(variants.into()) }
+        });
     }
 
     pub fn run_pending_tasks(&self) {
@@ -69,7 +90,10 @@ struct WithLastVariant;
 
 impl Expiry<Key, Variants> for WithLastVariant {
     fn expire_after_create(&self, _: &Key, variants: &Variants, now: Instant) -> Option<Duration> {
-        variants.iter().map(|entry| entry.expires.saturating_duration_since(now)).max()
+        variants
+            .iter()
+            .map(|entry| (entry.received + entry.lifetime.kept).saturating_duration_since(now))
+            .max()
     }
 
     /// By default moka would keep the deadline of the value that was replaced.

@@ -1,98 +1,143 @@
 //! Whether a request may use the cache, and under which key.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use http::{HeaderMap, header};
+use http::{HeaderMap, Method, header};
 
+use super::graphql::Query;
 use super::{Policy, Status};
 use crate::sitecore::cookies::Kind;
-use crate::wire::{Url, Visit, headers};
+use crate::sitecore::{content_api, editing, marketing};
+use crate::wire::{Url, Visit, headers, percent, spelling};
 
 /// A request, and where it is going.
+#[derive(Clone, Copy)]
 pub struct Subject<'a> {
     pub visit: &'a Visit,
     pub headers: &'a HeaderMap,
     pub site: &'a Arc<str>,
-    /// Differs when the backend does, or the settings that shape its replies.
-    pub version: u64,
     /// After rules.
     pub url: &'a Url,
-    /// All else by which rules make this request's reply differ from another's.
-    pub distinction: &'a str,
 }
 
+#[derive(Clone, Hash)]
 pub struct Ticket {
+    /// The address, under which all its variants are stored and invalidated together.
     pub(super) key: Vec<u8>,
-    /// The request has a cookie that could have shaped the reply.
-    pub(super) needs_public: bool,
-    /// The number of the latest purge when the request began.
-    pub(super) born: u64,
+    /// All else that shaped the reply, besides what its `Vary` names.
+    pub(super) partition: Vec<u8>,
+    /// The first cookie that could have shaped the reply. Only a `public` one is shared then.
+    pub unknown_cookie: Option<String>,
+    pub is_query: bool,
 }
 
 impl Ticket {
-    pub(super) fn new(policy: &Policy, subject: &Subject<'_>, born: u64) -> Result<Self, Status> {
-        let Subject { visit, headers: fields, url, .. } = *subject;
-        if !visit.only_reads() {
+    /// `version` differs when the backend does, or the settings that shape its replies.
+    /// `distinction` is all by which rules make this request's reply differ from another's.
+    pub fn new(
+        policy: &Policy,
+        subject: Subject<'_>,
+        version: u64,
+        distinction: &str,
+        query: Option<&Query>,
+    ) -> Result<Self, Status> {
+        let Subject { visit, headers: fields, url, .. } = subject;
+        if !visit.only_reads() && (visit.method != Method::POST || query.is_none()) {
             return Err(Status::Method);
         }
-        if visit.editing {
-            return Err(Status::Bypass("editing or preview".to_owned()));
-        }
-        for name in [header::AUTHORIZATION, header::RANGE] {
-            if fields.contains_key(&name) {
-                return Err(Status::Bypass(format!("header {name}")));
-            }
+        check_public(policy, subject)?;
+
+        let address = |url| plain_address(url, query);
+        let mut key = key(&address(&visit.url));
+        query.into_iter().for_each(|query| key.extend(query.digest));
+        let mut partition = Parts(Vec::with_capacity(64));
+        partition.add((policy.shape ^ version).to_le_bytes());
+        partition.add(visit.url.scheme.as_str());
+        partition.add(&visit.host);
+        partition.add(distinction);
+        partition.add(if url == &visit.url { String::new() } else { address(url).to_string() });
+
+        let shapes = if query.is_some() { content_api::shapes_query } else { content_api::shapes_page };
+        let mut shaping: Vec<_> = fields.iter().filter(|(name, _)| shapes(name.as_str())).collect();
+        shaping.sort_by_key(|(name, _)| name.as_str());
+        for (name, value) in shaping {
+            partition.add(name);
+            partition.add(value);
         }
 
-        let mut key = Key(Vec::with_capacity(192));
-        key.add(policy.shape.to_le_bytes());
-        key.add(subject.version.to_le_bytes());
-        key.add(visit.url.scheme.as_str());
-        key.add(subject.distinction);
-        key.add(&visit.host);
-        key.add_address(&visit.url);
-        if *url != visit.url {
-            key.add_address(url);
-        }
-        for (name, value) in fields.iter().filter(|(name, _)| shapes_reply(name.as_str())) {
-            key.add(name);
-            key.add(value);
-        }
-
-        let mut needs_public = false;
+        let (mut unknown_cookie, mut selecting) = (None, Vec::new());
         for (name, value) in headers::cookies(fields) {
             match policy.cookie_kind(name) {
                 Kind::Private => return Err(Status::Bypass(format!("cookie {name}"))),
-                Kind::Unknown => needs_public = true,
+                Kind::Unknown => unknown_cookie = unknown_cookie.or_else(|| Some(name.to_owned())),
                 Kind::Harmless => {}
-                Kind::Selects => {
-                    [b"cookie", name.as_bytes(), value].into_iter().for_each(|part| key.add(part))
-                }
+                Kind::Selects => selecting.push((name, value)),
             }
         }
-        Ok(Self { key: key.0, needs_public, born })
+        selecting.sort_by_key(|(name, _)| *name);
+        selecting
+            .into_iter()
+            .flat_map(|(name, value)| [b"cookie", name.as_bytes(), value])
+            .for_each(|part| partition.add(part));
+        Ok(Self { key, partition: partition.0, unknown_cookie, is_query: query.is_some() })
     }
 }
 
-/// Backends act on these without naming them in `Vary`: API keys, and what a trusted proxy says.
-fn shapes_reply(name: &str) -> bool {
-    ["apikey", "api-key", "api_key", "contextid", "-url", "-subrequest"].iter().any(|end| name.ends_with(end))
-        || (name.starts_with("x-forwarded-") && name != "x-forwarded-for" && name != "x-forwarded-proto")
+/// Requests for what is unpublished, or for one visitor's eyes.
+fn check_public(policy: &Policy, subject: Subject<'_>) -> Result<(), Status> {
+    let Subject { visit, headers: fields, url, .. } = subject;
+    let respelled = spelling::tidied(&url.path).map(|path| Url { path, ..url.clone() });
+    let mut other_addresses = respelled.iter().chain(Some(url).filter(|url| **url != visit.url));
+    if visit.editing || other_addresses.any(|url| editing::is_editing(url, fields)) {
+        return Err(Status::Bypass("editing or preview".to_owned()));
+    }
+    if let Some(name) = [header::AUTHORIZATION, header::IF_MATCH, header::IF_UNMODIFIED_SINCE]
+        .iter()
+        .find(|name| fields.contains_key(*name))
+    {
+        return Err(Status::Bypass(format!("header {name}")));
+    }
+    // Sitecore reads a key in any case, and with or without braces and dashes.
+    let bare =
+        |text: &str| text.chars().filter(|c| !"{}- ".contains(*c)).collect::<String>().to_ascii_lowercase();
+    for key in policy.preview_keys().iter().map(|key| bare(key.reveal())) {
+        let in_headers = fields.values().map(|value| String::from_utf8_lossy(value.as_bytes()));
+        if in_headers
+            .chain(url.pairs().map(|(_, value)| percent::decode(value)))
+            .any(|value| bare(&value) == key)
+        {
+            return Err(Status::Bypass("preview key".to_owned()));
+        }
+    }
+    Ok(())
 }
 
-struct Key(Vec<u8>);
+/// Without marketing parameters, and without those that `query` stands for.
+fn plain_address<'a>(url: &'a Url, query: Option<&Query>) -> Cow<'a, Url> {
+    let url = marketing::stripped(url).map_or(Cow::Borrowed(url), Cow::Owned);
+    if query.is_none_or(|query| !query.is_in_address) {
+        return url;
+    }
+    let others: Vec<_> = url.parameters().filter(|parameter| !Query::is_parameter(parameter)).collect();
+    Cow::Owned(Url { query: (!others.is_empty()).then(|| others.join("&")), ..url.clone().into_owned() })
+}
 
-impl Key {
-    /// With its length, so that no two lists of parts give one key.
+pub fn key(url: &Url) -> Vec<u8> {
+    let mut key = Parts(Vec::with_capacity(64 + url.path.len()));
+    key.add(&url.host);
+    key.add(&url.path);
+    url.query.iter().for_each(|query| key.add(query));
+    key.0
+}
+
+struct Parts(Vec<u8>);
+
+impl Parts {
+    /// With its length, so that no two lists of parts give the same bytes.
     fn add(&mut self, part: impl AsRef<[u8]>) {
         let part = part.as_ref();
         self.0.extend((part.len() as u32).to_le_bytes());
         self.0.extend_from_slice(part);
-    }
-
-    fn add_address(&mut self, url: &Url) {
-        self.add(&url.path);
-        self.0.push(u8::from(url.query.is_some()));
-        self.add(url.query.as_deref().unwrap_or_default());
     }
 }

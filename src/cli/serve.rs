@@ -63,6 +63,7 @@ impl Running {
         let shared = Shared {
             live: Arc::new(Live::new(snapshot)),
             cache: open_cache(startup.cache_size)?,
+            publishes: Arc::default(),
             access_log: open_access_log(&startup.access_log)?,
         };
         config::watch(loader, loaded.sources, Arc::clone(&shared.live), certified)?;

@@ -3,7 +3,6 @@
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
 use toml::Spanned;
 
@@ -18,7 +17,6 @@ use crate::upstream::{Backend, Trust};
 use crate::wire::Scheme;
 
 const DEFAULT_CACHE_SIZE: u64 = 256 << 20;
-const DEFAULT_SETTLE: Duration = Duration::from_secs(180);
 const MOST_THREADS: usize = 1024;
 const LARGEST_CA_FILE: u64 = 16 << 20;
 
@@ -40,8 +38,7 @@ pub fn snapshot(file: File, document: &Document<'_>, ports: Option<Ports>, load:
         .backend
         .iter()
         .map(|(name, written)| (name.clone(), Arc::new(backend(name, written, document, load))));
-    let (publish_secret, settle) =
-        file.publish.map_or((None, None), |publish| (publish.secret, publish.settle));
+
     let mut snapshot = Snapshot {
         backends: backends.collect(),
         ports: ports.unwrap_or_else(configured),
@@ -49,8 +46,7 @@ pub fn snapshot(file: File, document: &Document<'_>, ports: Option<Ports>, load:
         certificate_dir,
         trusted_proxies: file.listen.map(|listen| listen.into_inner().trusted_proxies).unwrap_or_default(),
         admin_token: file.admin.and_then(|admin| admin.into_inner().token),
-        publish_secret,
-        publish_settle: settle.map_or(DEFAULT_SETTLE, |settle| settle.0),
+        publish: file.publish,
         limits: file.limits,
         sites: Vec::new(),
         router: Router::new(),
@@ -134,6 +130,15 @@ fn backend(
     let mut backend = Backend::new(name.to_owned(), settings.servers.clone());
     backend.host_header = settings.host_header;
     backend.timeout = settings.timeout.map_or(backend.timeout, |timeout| timeout.0);
+    backend.pacer = settings.rate_limit.map(|rate| load.pacer(name, rate));
+    backend.queue = settings.queue.as_ref().map(|queue| *queue.get_ref());
+    if let Some(queue) = settings.queue.as_ref().filter(|_| backend.pacer.is_none()) {
+        load.report.error(
+            document
+                .place(queue)
+                .problem("requests queue only for a `rate_limit`; add one, or remove `queue`"),
+        );
+    }
     if backend.servers.is_empty() {
         load.report
             .error(document.place(written).problem(format!("the backend `{name}` has no servers; add one")));

@@ -8,13 +8,14 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::network::{Address, Addresses};
+use super::publish::Publish;
 use super::{Limits, Networks};
 use crate::cache::CacheSettings;
 use crate::files::{Size, Switch, Time};
 use crate::routing::HostPattern;
 use crate::rules::{CanonicalSettings, Languages};
 use crate::transform::{Compress, HtmlSettings, ManifestSettings};
-use crate::upstream::{HostHeader, Server};
+use crate::upstream::{HostHeader, Rate, Server};
 use crate::wire::Secret;
 
 #[derive(Default, Deserialize)]
@@ -26,7 +27,7 @@ pub struct File {
     pub admin: Option<Spanned<Admin>>,
     pub tls: Tls,
     pub cache: Cache,
-    pub publish: Option<Publish>,
+    pub publish: Publish,
     pub log: Log,
     pub limits: Limits,
     pub backend: BTreeMap<String, Spanned<Backend>>,
@@ -79,13 +80,6 @@ pub struct Cache {
     pub max_size: Option<Size>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Publish {
-    pub secret: Option<Secret>,
-    pub settle: Option<Time>,
-}
-
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Log {
@@ -99,6 +93,8 @@ pub struct Backend {
     pub timeout: Option<Time>,
     #[serde(default)]
     pub host_header: HostHeader,
+    pub rate_limit: Option<Rate>,
+    pub queue: Option<Spanned<usize>>,
     pub ca_file: Option<Spanned<PathBuf>>,
 }
 

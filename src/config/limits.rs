@@ -27,6 +27,7 @@ pub struct Limits {
     pub shutdown_timeout: Time,
     pub connections: NonZeroUsize,
     pub cached_object_size: Size,
+    pub graphql_size: Size,
     #[serde(deserialize_with = "workable_size")]
     pub html_memory: Size,
     pub rule_file_size: Size,
@@ -45,6 +46,7 @@ impl Default for Limits {
             shutdown_timeout: seconds(10),
             connections: const { NonZeroUsize::new(50_000).unwrap() },
             cached_object_size: Size(32 * MIB),
+            graphql_size: Size(256 * KIB),
             html_memory: Size(8 * MIB),
             rule_file_size: Size(256 * MIB),
         }

@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash};
 use std::io;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use toml::de::DeTable;
 
@@ -14,6 +14,7 @@ use super::{Environment, Ports, Snapshot, build, file};
 use crate::files::toml::Document;
 use crate::files::{Place, Problem, Report, Sources, text};
 use crate::rules::{RuleFile, WebRoot};
+use crate::upstream::{Pacer, Rate};
 use crate::wire::Secret;
 
 const LARGEST_CONFIG: u64 = 16 << 20;
@@ -24,7 +25,11 @@ pub struct Loader {
     /// Set once the listeners are bound.
     pub ports: Option<Ports>,
     rule_files: RuleFiles,
+    pacers: Pacers,
 }
+
+/// By backend and rate. A reload that keeps both keeps the queue, or the limit would start afresh.
+type Pacers = HashMap<(String, Rate), Weak<Pacer>>;
 
 pub struct Loaded {
     /// `None` if the report has errors.
@@ -41,12 +46,19 @@ pub(super) struct Load<'a> {
     /// Takes in all that decides where an address leads.
     pub rules_digest: DefaultHasher,
     rule_files: RuleFiles,
+    pacers: Pacers,
     web_roots: HashMap<PathBuf, Arc<WebRoot>>,
 }
 
 impl Loader {
     pub fn new(path: &Path, environment: Environment) -> Self {
-        Self { path: path.to_owned(), environment, ports: None, rule_files: RuleFiles::default() }
+        Self {
+            path: path.to_owned(),
+            environment,
+            ports: None,
+            rule_files: RuleFiles::default(),
+            pacers: Pacers::new(),
+        }
     }
 
     pub fn load(&mut self) -> Loaded {
@@ -55,14 +67,16 @@ impl Loader {
             sources: Sources::default(),
             folder: self.path.parent().unwrap_or(Path::new("")),
             rule_files: std::mem::take(&mut self.rule_files),
+            pacers: std::mem::take(&mut self.pacers),
             web_roots: HashMap::new(),
             rules_digest: DefaultHasher::new(),
         };
         let built = self.snapshot(&mut load);
         let built = load.report.keep(built).flatten();
-        let Load { report, sources, mut rule_files, .. } = load;
+        let Load { report, sources, mut rule_files, mut pacers, .. } = load;
+        pacers.retain(|_, pacer| pacer.strong_count() > 0);
         rule_files.end_load(built.is_some());
-        self.rule_files = rule_files;
+        (self.rule_files, self.pacers) = (rule_files, pacers);
         Loaded { snapshot: built.filter(|_| !report.has_errors()), report, sources }
     }
 
@@ -94,6 +108,13 @@ impl Load<'_> {
         }
         parsed.sources.hash(&mut self.rules_digest);
         parsed.file.clone()
+    }
+
+    pub fn pacer(&mut self, backend: &str, rate: Rate) -> Arc<Pacer> {
+        let kept = self.pacers.entry((backend.to_owned(), rate)).or_default();
+        let pacer = kept.upgrade().unwrap_or_else(|| Arc::new(Pacer::new(rate)));
+        *kept = Arc::downgrade(&pacer);
+        pacer
     }
 
     pub fn web_root(&mut self, path: &Path) -> io::Result<Arc<WebRoot>> {

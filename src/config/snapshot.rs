@@ -4,11 +4,11 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::Duration;
 
 use hashbrown::HashMap;
 use http::HeaderValue;
 
+use super::publish::Publish;
 use super::{Limits, Networks};
 use crate::cache::Policy;
 use crate::files::Place;
@@ -25,8 +25,7 @@ pub struct Snapshot {
     pub certificate_dir: PathBuf,
     pub trusted_proxies: Networks,
     pub admin_token: Option<Secret>,
-    pub publish_secret: Option<Secret>,
-    pub publish_settle: Duration,
+    pub publish: Publish,
     pub limits: Limits,
     pub backends: HashMap<String, Arc<Backend>>,
     pub sites: Vec<Site>,

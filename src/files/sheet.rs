@@ -55,6 +55,10 @@ fn read_rows(text: &str, separator: u8, most: usize, mut visit: impl FnMut(u32, 
 /// Also drops the invisible characters that come with pasted text, and quotes that a space
 /// before them hid from the CSV reader.
 fn trim(cell: &str) -> &str {
+    let is_bare = |byte: Option<&u8>| byte.is_none_or(|byte| byte.is_ascii_graphic() && *byte != b'"');
+    if is_bare(cell.as_bytes().first()) && is_bare(cell.as_bytes().last()) {
+        return cell;
+    }
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{FEFF}'));
     cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell)
 }

@@ -3,6 +3,8 @@
 //! admit → route → rules → cache → upstream → transform → store
 
 mod admit;
+mod cached;
+mod errand;
 mod explain;
 mod plan;
 mod proxy;
@@ -11,6 +13,7 @@ mod refusal;
 mod relocate;
 pub mod reply;
 mod site;
+mod warm;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -22,6 +25,7 @@ use hyper::body::Incoming;
 pub use explain::{Action, Explanation, explain};
 use plan::Plan;
 use refusal::Refusal;
+use warm::{Popular, Publishes};
 
 use crate::cache::Cache;
 use crate::config::{Current, Live};
@@ -37,6 +41,7 @@ pub struct Shared {
     pub live: Arc<Live>,
     pub cache: Arc<Cache>,
     pub access_log: Option<AccessLog>,
+    pub publishes: Arc<Publishes>,
 }
 
 /// One worker's gateway.
@@ -44,6 +49,10 @@ pub struct Gateway {
     current: Current,
     cache: Arc<Cache>,
     client: Client,
+    publishes: Arc<Publishes>,
+    popular: Popular,
+    /// Each call to a rendering host that is under way holds a clone.
+    revalidations: Rc<()>,
     access_log: Option<AccessLog>,
 }
 
@@ -53,12 +62,15 @@ impl Gateway {
             current: Current::new(&shared.live),
             cache: Arc::clone(&shared.cache),
             client: Client::default(),
+            publishes: Arc::clone(&shared.publishes),
+            popular: Popular::default(),
+            revalidations: Rc::default(),
             access_log: shared.access_log.clone(),
         }
     }
 
     async fn answer(
-        &self,
+        self: &Rc<Self>,
         head: Parts,
         body: Incoming,
         peer: Peer,
@@ -74,8 +86,11 @@ impl Gateway {
             Plan::Respond(answer) => Ok(reply::answer(&answer)),
             Plan::Manifest(manifest) => Ok(reply::manifest(&manifest.json)),
             Plan::Abort => Err(Refusal::Abort),
-            Plan::Publish => publish::publish(&snapshot, &self.cache, &admitted, body),
-            Plan::Proxy(forward) => self.proxy(&snapshot, &forward, admitted, body).await,
+            Plan::Publish => Box::pin(self.publish(&snapshot, admitted, Body::incoming(body))).await,
+            // Boxed, so that a redirect does not carry its state.
+            Plan::Proxy(forward) => {
+                Box::pin(self.proxy(&snapshot, &forward, admitted, Body::incoming(body))).await
+            }
         }
     }
 }
@@ -100,9 +115,9 @@ impl Handler for Gateway {
         self.current.snapshot().router.serves(host)
     }
 
-    fn tidy(&self) {
-        // An idle worker would otherwise keep an old snapshot alive.
-        self.current.snapshot();
+    fn tidy(self: &Rc<Self>) {
+        // This also takes the latest snapshot, so an idle worker lets go of an old one.
+        self.warm_if_due();
         self.client.tidy();
     }
 }

@@ -8,7 +8,7 @@ use http::{HeaderMap, HeaderValue, StatusCode};
 use super::{Refusal, publish, reply};
 use crate::config::{Route, Snapshot};
 use crate::routing::Match;
-use crate::rules::{self, Answer, Changes, Decision, Destination, Request, Rewrite, RuleSet, Trace};
+use crate::rules::{self, Answer, Changes, Decision, Destination, Request, Rewrite, Trace};
 use crate::transform::{KEEP_OUT, Manifest};
 use crate::upstream::Backend;
 use crate::wire::{Url, Visit};
@@ -23,14 +23,26 @@ pub enum Plan<'a> {
 }
 
 pub struct Forward<'a> {
-    pub route: &'a Arc<Route>,
+    pub route: Cow<'a, Arc<Route>>,
     /// Owned if a rule spelled it out.
     pub backend: Cow<'a, Arc<Backend>>,
-    /// Those that ran. After a rewrite, `route` may be another than theirs.
-    pub rules: &'a RuleSet,
+    /// The route whose rules ran. After a rewrite, `route` may be another.
+    pub entered: Cow<'a, Arc<Route>>,
     pub changes: Changes,
     /// What the backend is asked for, unless that is the visitor's own address.
     pub url: Option<Url>,
+}
+
+impl Forward<'_> {
+    pub fn to_owned(&self) -> Forward<'static> {
+        Forward {
+            route: Cow::Owned(Arc::clone(&self.route)),
+            backend: Cow::Owned(Arc::clone(&self.backend)),
+            entered: Cow::Owned(Arc::clone(&self.entered)),
+            changes: self.changes.clone(),
+            url: self.url.clone(),
+        }
+    }
 }
 
 pub fn plan<'a>(
@@ -124,7 +136,7 @@ fn forward<'a, 'v>(
     changes: Changes,
     trace: &mut Trace,
 ) -> Result<Forward<'a>, Refusal> {
-    let rules = &found.route.rules;
+    let entered = Cow::Borrowed(found.route);
     let backend = match &changes.rewrite {
         None => snapshot.backend_of(found.route, found.host).map(Cow::Borrowed),
         Some(Rewrite { url, destination: Destination::ThisSite }) => {
@@ -147,5 +159,11 @@ fn forward<'a, 'v>(
         Some(Rewrite { url, .. }) => Some(url.clone()),
         None => found.route.unmounted(&visit.url),
     };
-    Ok(Forward { url, route: found.route, backend: backend.ok_or(Refusal::NoBackend)?, rules, changes })
+    Ok(Forward {
+        url,
+        route: Cow::Borrowed(found.route),
+        backend: backend.ok_or(Refusal::NoBackend)?,
+        entered,
+        changes,
+    })
 }

@@ -1,21 +1,20 @@
-//! A request that goes on: cache, upstream, transform, store.
+//! A request that goes on: cache, upstream, transform.
 
 use std::rc::Rc;
 use std::sync::Arc;
 
-use http::{HeaderMap, HeaderValue, Method, Response};
-use hyper::body::{Body as _, Incoming};
+use http::{HeaderMap, HeaderValue, Response};
 
 use super::admit::Admitted;
 use super::plan::Forward;
 use super::site::Surroundings;
 use super::{Gateway, Refusal, relocate};
-use crate::cache::{Entry, Policy, Status, Subject, Ticket};
+use crate::cache::Subject;
 use crate::config::Snapshot;
 use crate::rules::Request;
 use crate::transform::{self, Context, Site};
 use crate::upstream::{HostHeader, Outgoing, Payload};
-use crate::wire::{Accepted, Body, BoxError, Url, Visit};
+use crate::wire::{Accepted, Body, Url, Visit};
 
 /// A request, and all that has been settled about it.
 pub struct Trip<'a> {
@@ -23,12 +22,21 @@ pub struct Trip<'a> {
     pub forward: &'a Forward<'a>,
     pub visit: &'a Visit,
     pub headers: &'a HeaderMap,
-    accepted: Accepted,
+    pub accepted: Accepted,
     /// The protocol that the visitor asks to switch to.
     upgrade: Option<HeaderValue>,
 }
 
-impl Trip<'_> {
+impl<'a> Trip<'a> {
+    pub fn new(
+        snapshot: &'a Arc<Snapshot>,
+        forward: &'a Forward<'a>,
+        visit: &'a Visit,
+        headers: &'a HeaderMap,
+    ) -> Self {
+        Self { snapshot, forward, visit, headers, accepted: Accepted::of(headers), upgrade: None }
+    }
+
     /// After rules.
     pub fn url(&self) -> &Url {
         self.forward.url.as_ref().unwrap_or(&self.visit.url)
@@ -38,11 +46,16 @@ impl Trip<'_> {
         Request::new(self.visit, self.headers)
     }
 
-    fn payload(&self, body: Body) -> Payload {
+    pub fn subject(&self) -> Subject<'_> {
+        Subject { visit: self.visit, headers: self.headers, site: &self.forward.route.site, url: self.url() }
+    }
+
+    pub fn payload(&self, body: Body) -> Payload {
         let limits = &self.snapshot.limits;
         Payload {
             body,
             upgrade: None,
+            is_repeatable: false,
             body_size: limits.body_size.0,
             stream_timeout: limits.stream_timeout.0,
         }
@@ -51,24 +64,16 @@ impl Trip<'_> {
 
 impl Gateway {
     pub(super) async fn proxy(
-        &self,
+        self: &Rc<Self>,
         snapshot: &Arc<Snapshot>,
         forward: &Forward<'_>,
         admitted: Admitted,
-        body: Incoming,
+        body: Body,
     ) -> Result<Response<Body>, Refusal> {
-        let Admitted { visit, headers, upgrade } = admitted;
-        let (upgrade, tunnel) = upgrade.unzip();
-        let trip = Trip {
-            snapshot,
-            forward,
-            visit: &visit,
-            headers: &headers,
-            accepted: Accepted::of(&headers),
-            upgrade,
-        };
-        let payload = Payload { upgrade: tunnel, ..trip.payload(request_body(body)) };
-        // A fetch is boxed, so that a hit or a redirect does not carry its state.
+        let (upgrade, tunnel) = admitted.upgrade.unzip();
+        let trip = Trip { upgrade, ..Trip::new(snapshot, forward, &admitted.visit, &admitted.headers) };
+        let payload = Payload { upgrade: tunnel, ..trip.payload(body) };
+        // A fetch is boxed, so that a hit does not carry its state.
         let response = match &forward.route.cache {
             Some(policy) => self.through_cache(&trip, policy, payload).await?,
             None => Box::pin(self.fetch(&trip, payload)).await?,
@@ -76,64 +81,7 @@ impl Gateway {
         Ok(relocate::shorten(&trip, response))
     }
 
-    async fn through_cache(
-        &self,
-        trip: &Trip<'_>,
-        policy: &Policy,
-        payload: Payload,
-    ) -> Result<Response<Body>, Refusal> {
-        let Forward { route, backend, changes, .. } = trip.forward;
-        let subject = Subject {
-            visit: trip.visit,
-            headers: trip.headers,
-            site: &route.site,
-            version: backend.identity() ^ trip.snapshot.version_of(route),
-            url: trip.url(),
-            distinction: &trip.forward.rules.distinction(trip.for_rules(), changes),
-        };
-        let is_plain = trip.upgrade.is_none() && payload.body.is_end_stream();
-        let ticket = match self.cache.ticket(policy, &subject) {
-            Ok(ticket) if is_plain => ticket,
-            other => {
-                let mut response = Box::pin(self.fetch(trip, payload)).await?;
-                let status = other.err().unwrap_or_else(|| {
-                    Status::Bypass("the request has a body, or asks for a WebSocket".to_owned())
-                });
-                status.write(response.headers_mut());
-                return Ok(response);
-            }
-        };
-        match self.cache.lookup(&ticket, trip.headers, trip.accepted) {
-            Ok(entry) => Ok(self.hit(trip, policy, ticket, &entry)),
-            Err(miss) => Ok(self.cache.fill(
-                policy,
-                ticket,
-                &subject,
-                miss,
-                Box::pin(self.fetch(trip, payload)).await?,
-            )),
-        }
-    }
-
-    /// A coding that is not stored yet is made from one that is, and kept for the next visitor.
-    fn hit(&self, trip: &Trip<'_>, policy: &Policy, ticket: Ticket, entry: &Entry) -> Response<Body> {
-        let mut response = entry.respond(trip.headers);
-        if entry.suits(trip.accepted) || response.body().is_end_stream() {
-            return response;
-        }
-        let Some(coding) =
-            trip.forward.route.transform.recoding(response.headers_mut(), entry.coding, trip.accepted)
-        else {
-            return response;
-        };
-        let response = transform::recode(response, &trip.visit.method, entry.coding, coding);
-        if trip.visit.method == Method::HEAD {
-            return response;
-        }
-        self.cache.fill_coding(policy, ticket, entry, coding, response)
-    }
-
-    async fn fetch(&self, trip: &Trip<'_>, payload: Payload) -> Result<Response<Body>, Refusal> {
+    pub(super) async fn fetch(&self, trip: &Trip<'_>, payload: Payload) -> Result<Response<Body>, Refusal> {
         let response = self.fetch_url(trip, trip.url(), payload).await?;
         let Some(wanted) = relocate::undone_by_rules(trip, &response) else { return Ok(response) };
         // The backend wants the spelling that the rules take away, so it is asked in its own.
@@ -153,7 +101,8 @@ impl Gateway {
         payload: Payload,
     ) -> Result<Response<Body>, Refusal> {
         let Trip { visit, headers, accepted, .. } = *trip;
-        let Forward { route, backend, changes, rules, .. } = trip.forward;
+        let Forward { route, backend, changes, entered, .. } = trip.forward;
+        let rules = &entered.rules;
         let version = trip.snapshot.version_of(route);
         let may_decode = route.transform.rewrites() || route.cache.is_some() || rules.edits_replies();
         let outgoing = Outgoing {
@@ -187,11 +136,4 @@ impl Gateway {
         };
         Ok(route.transform.apply(response, context))
     }
-}
-
-fn request_body(body: Incoming) -> Body {
-    if body.is_end_stream() {
-        return Body::empty();
-    }
-    Body::stream(http_body_util::BodyExt::map_err(body, BoxError::from))
 }

@@ -1,58 +1,150 @@
 //! The publish webhook.
 
+use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+use bytes::Bytes;
+use http::header::{self, HeaderMap};
 use http::{Method, Response, StatusCode};
 use http_body_util::BodyExt;
-use hyper::body::Incoming;
+use tokio::task::spawn_local;
 
 use super::admit::Admitted;
-use super::{Refusal, reply};
-use crate::cache::{Cache, Purge, Selector};
-use crate::config::Snapshot;
-use crate::log;
-use crate::wire::{Body, headers, percent};
+use super::{Gateway, Refusal, reply};
+use crate::cache::{Purge, Selector};
+use crate::config::{Revalidation, Snapshot};
+use crate::log::{self, Causes};
+use crate::sitecore::webhook::{self, Call};
+use crate::upstream::{Backend, Outgoing, Payload};
+use crate::wire::{Body, Secret, Visit, headers, percent};
 
 pub const PATH: &str = "/.foregate/publish";
 
+/// A body that is larger or slower goes unread, and purges everything.
+const LARGEST_BODY: usize = 4 << 20;
+const LONGEST_READ: Duration = Duration::from_millis(500);
 const LONGEST_DRAIN: Duration = Duration::from_secs(10);
+/// One publish brings many calls, and a rendering host that is down must not pile them up.
+const MOST_REVALIDATIONS: usize = 64;
 
-/// Every authentic call gets a 2xx: Experience Edge disables a hook that keeps failing.
-pub fn publish(
-    snapshot: &Snapshot,
-    cache: &Cache,
-    admitted: &Admitted,
-    body: Incoming,
-) -> Result<Response<Body>, Refusal> {
-    let Admitted { visit, headers: fields, .. } = admitted;
-    let secret = snapshot.publish_secret.as_ref().ok_or(Refusal::NoWebhook)?;
+impl Gateway {
+    /// Every authentic call gets a 2xx: Experience Edge disables a hook that keeps failing.
+    pub(super) async fn publish(
+        self: &Rc<Self>,
+        snapshot: &Arc<Snapshot>,
+        admitted: Admitted,
+        mut body: Body,
+    ) -> Result<Response<Body>, Refusal> {
+        let Admitted { visit, headers: fields, .. } = admitted;
+        let settings = &snapshot.publish;
+        authenticate(settings.secret.as_ref().ok_or(Refusal::NoWebhook)?, &visit, &fields)?;
+        let message = body.gather(LARGEST_BODY, LONGEST_READ).await.unwrap_or_default();
+        // Closing on an unread body could reset the connection before the caller has our reply.
+        spawn_local(tokio::time::timeout(LONGEST_DRAIN, async move {
+            while let Some(Ok(_)) = body.frame().await {}
+        }));
+
+        let selector = match webhook::read(&message) {
+            Call::OtherEvent => {
+                return Ok(reply::plain(
+                    StatusCode::OK,
+                    Some("Not the end of a publish, so nothing was purged."),
+                ));
+            }
+            Call::Items(ids) if settings.by_item => Selector::Items(ids),
+            Call::Items(_) | Call::Publish => Selector::Everything,
+        };
+        let site = named_site(snapshot, &visit);
+        let what = if let Selector::Items(ids) = &selector {
+            format!("{} items on ", ids.len())
+        } else {
+            String::new()
+        };
+        let summary = format!(
+            "Purged {what}{}.",
+            site.as_ref().map_or("every site".to_owned(), |name| format!("the site {name}"))
+        );
+        self.cache.publish(Purge { site, selector }, settings.settle);
+        self.publishes.note();
+        log::info(format_args!("publish: {summary}"));
+        for number in 0..settings.revalidate.len() {
+            let (gateway, snapshot, message) = (Rc::clone(self), Arc::clone(snapshot), message.clone());
+            let content_type = fields.get(header::CONTENT_TYPE).cloned();
+            let ticket = Rc::clone(&self.revalidations);
+            if Rc::strong_count(&ticket) > MOST_REVALIDATIONS {
+                log::warn("publish: too many revalidation calls are under way, so one was left out");
+                continue;
+            }
+            spawn_local(async move {
+                let target = &snapshot.publish.revalidate[number];
+                let mut fields = target.headers.clone();
+                fields.extend(
+                    content_type
+                        .filter(|_| !fields.contains_key(header::CONTENT_TYPE))
+                        .map(|value| (header::CONTENT_TYPE, value)),
+                );
+                gateway.revalidate(target, &fields, message).await;
+                drop(ticket);
+            });
+        }
+        Ok(reply::plain(StatusCode::OK, Some(&summary)))
+    }
+
+    /// The log names the address without its query, which often holds a secret.
+    async fn revalidate(&self, target: &Revalidation, fields: &HeaderMap, message: Bytes) {
+        let Revalidation { url, .. } = target;
+        let visit = Visit { method: Method::POST, ..Visit::offline(url.clone(), 0) };
+        let outgoing = Outgoing {
+            visit: &visit,
+            method: &visit.method,
+            url,
+            headers: fields,
+            replacements: &[],
+            upgrade: None,
+            accept_encoding: None,
+        };
+        let payload = Payload {
+            body: Body::Whole(message),
+            upgrade: None,
+            is_repeatable: true,
+            body_size: u64::MAX,
+            stream_timeout: LONGEST_DRAIN,
+        };
+        let name = format!("{}{}", url.origin(), url.path);
+        match self.client.send(&Backend::at(url), &outgoing, payload).await {
+            Ok(response) if response.status().is_success() => {
+                log::info(format_args!("publish: revalidated at {name}"))
+            }
+            Ok(response) => log::warn(format_args!("publish: {name} answered {}", response.status())),
+            Err(error) => log::warn(format_args!("publish: {name} could not be called: {}", Causes(&error))),
+        }
+    }
+}
+
+/// With Basic, the secret is the password under any user name, or `user:password` whole.
+fn authenticate(secret: &Secret, visit: &Visit, fields: &HeaderMap) -> Result<(), Refusal> {
     if visit.method != Method::POST {
         return Err(Refusal::OnlyPost);
     }
-    if !secret.is_bearer_of(fields)
-        && !headers::text(fields, &headers::X_API_KEY).is_some_and(|key| secret.is(key))
-    {
-        return Err(Refusal::WrongSecret);
-    }
-    let mut site = visit
-        .url
-        .pairs()
-        .find(|(name, _)| *name == "site")
-        .map(|(_, name)| percent::decode_form(name).into_owned());
-    if let Some(unknown) = site.take_if(|name| !snapshot.has_site(name)) {
-        log::warn(format_args!("the publish webhook names the unknown site `{unknown}`, so all are purged"));
-    }
-    let message = format!(
-        "Purged {}.",
-        site.as_ref().map_or("every site".to_owned(), |name| format!("the site {name}"))
-    );
-    cache.publish(Purge { site, selector: Selector::Everything }, snapshot.publish_settle);
-    log::info(format_args!("publish: {message}"));
-    tokio::task::spawn_local(tokio::time::timeout(LONGEST_DRAIN, drain(body)));
-    Ok(reply::plain(StatusCode::OK, Some(&message)))
+    let credentials = headers::text(fields, header::AUTHORIZATION).and_then(|value| value.split_once(' '));
+    let basic = credentials
+        .filter(|(kind, _)| kind.eq_ignore_ascii_case("basic"))
+        .and_then(|(_, encoded)| String::from_utf8(BASE64_STANDARD.decode(encoded.trim()).ok()?).ok());
+    let password = basic.as_ref().and_then(|pair| Some(pair.split_once(':')?.1));
+    let mut offered =
+        [headers::text(fields, &headers::X_API_KEY), basic.as_deref(), password].into_iter().flatten();
+    (secret.is_bearer_of(fields) || offered.any(|offer| secret.is(offer)))
+        .then_some(())
+        .ok_or(Refusal::WrongSecret)
 }
 
-/// Closing on an unread body could reset the connection before the caller has our reply.
-async fn drain(mut body: Incoming) {
-    while let Some(Ok(_)) = body.frame().await {}
+fn named_site(snapshot: &Snapshot, visit: &Visit) -> Option<String> {
+    let name = percent::decode_form(visit.url.pairs().find(|(name, _)| *name == "site")?.1);
+    if !snapshot.has_site(&name) {
+        log::warn(format_args!("the publish webhook names the unknown site `{name}`, so all are purged"));
+        return None;
+    }
+    Some(name.into_owned())
 }

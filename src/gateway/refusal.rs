@@ -36,6 +36,11 @@ pub enum Refusal {
     GaveUp(Place),
     #[error("a rule closes the connection")]
     Abort,
+    #[error("the request says only-if-cached, and nothing is")]
+    NotCached,
+    /// The request that this one waited for has logged the cause.
+    #[error("the backend failed another request for the same page")]
+    Shared(StatusCode),
     #[error("there is no webhook without `[publish] secret`")]
     NoWebhook,
     #[error("the webhook takes POST")]
@@ -62,6 +67,8 @@ impl Refusal {
             Self::UrlTooLong => StatusCode::URI_TOO_LONG,
             Self::NotImplemented => StatusCode::NOT_IMPLEMENTED,
             Self::Loop { .. } => StatusCode::LOOP_DETECTED,
+            Self::NotCached => StatusCode::GATEWAY_TIMEOUT,
+            Self::Shared(status) => *status,
             Self::Upstream { error, .. } => match error {
                 UpstreamError::Visitor(VisitorFault::Broken) | UpstreamError::Unwritable(_) => {
                     StatusCode::BAD_REQUEST
@@ -71,9 +78,14 @@ impl Refusal {
                 UpstreamError::Connect { .. }
                 | UpstreamError::Exchange(_)
                 | UpstreamError::UnaskedUpgrade => StatusCode::BAD_GATEWAY,
+                UpstreamError::Busy { .. } => StatusCode::SERVICE_UNAVAILABLE,
                 UpstreamError::Timeout(_) => StatusCode::GATEWAY_TIMEOUT,
             },
         }
+    }
+
+    pub fn log(&self) {
+        log::error(self);
     }
 
     /// The visitor learns what they can mend. What lies behind the gateway goes to the log only.
@@ -83,10 +95,10 @@ impl Refusal {
             Self::Upstream { error: UpstreamError::Visitor(fault), .. } => Some(fault.to_string()),
             Self::Abort => return None,
             Self::Upstream { .. } | Self::Loop { .. } | Self::GaveUp(_) => {
-                log::error(self);
+                self.log();
                 None
             }
-            Self::NoRoute(_) | Self::Forbidden | Self::NoBackend | Self::NoWebhook => None,
+            Self::NoRoute(_) | Self::Forbidden | Self::NoBackend | Self::NoWebhook | Self::Shared(_) => None,
             Self::BadHost
             | Self::BadTarget
             | Self::UrlTooLong
@@ -94,6 +106,7 @@ impl Refusal {
             | Self::BodyTooLarge
             | Self::NotImplemented
             | Self::OnlyPost
+            | Self::NotCached
             | Self::WrongSecret => Some(self.to_string()),
         };
         let mut response = reply::plain(status, hint.map(|hint| format!("{status}: {hint}")).as_deref());
@@ -101,6 +114,12 @@ impl Refusal {
             Self::OnlyPost => response.headers_mut().insert(header::ALLOW, HeaderValue::from_static("POST")),
             Self::WrongSecret => {
                 response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))
+            }
+            Self::Upstream { error: UpstreamError::Busy { retry_after }, .. } => {
+                response.headers_mut().insert(header::RETRY_AFTER, (retry_after.as_secs() + 1).into())
+            }
+            Self::Shared(StatusCode::SERVICE_UNAVAILABLE) => {
+                response.headers_mut().insert(header::RETRY_AFTER, 1.into())
             }
             _ => None,
         };

@@ -10,6 +10,7 @@ use super::reply;
 use crate::files::Place;
 use crate::log;
 use crate::rules::{self, Decision, Trace};
+use crate::sitecore::marketing;
 use crate::wire::{Body, Url, headers};
 
 /// An address that a backend insists on, and the lines that lead away from it.
@@ -68,6 +69,21 @@ pub fn undone_by_rules(trip: &Trip<'_>, response: &Response<Body>) -> Option<Wan
         ));
     }
     Some(Wanted { url, places })
+}
+
+/// A backend that was not shown the visitor's marketing parameters cannot carry them over.
+pub fn restore_marketing(trip: &Trip<'_>, response: &mut Response<Body>) {
+    let location =
+        rules::is_redirect(response.status()).then(|| headers::text(response.headers(), header::LOCATION));
+    let Some(location) = location.flatten() else { return };
+    let (address, fragment) = location.split_at(location.find('#').unwrap_or(location.len()));
+    let is_lost = |parameter: &&str| marketing::is_marketing(parameter) && !address.contains(*parameter);
+    let lost: Vec<_> = trip.visit.url.parameters().filter(is_lost).collect();
+    if !lost.is_empty() {
+        let restored =
+            format!("{address}{}{}{fragment}", if address.contains('?') { '&' } else { '?' }, lost.join("&"));
+        response.headers_mut().insert(header::LOCATION, headers::value(restored));
+    }
 }
 
 pub fn keep_cookies(from: &HeaderMap, to: &mut HeaderMap) {

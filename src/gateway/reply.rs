@@ -12,7 +12,7 @@ pub const NO_STORE: HeaderValue = HeaderValue::from_static("no-store");
 pub fn redirect(url: &Url, status: StatusCode, caching: HeaderValue) -> Response<Body> {
     let mut response = Response::new(Body::empty());
     *response.status_mut() = status;
-    response.headers_mut().insert(header::LOCATION, headers::value(url.to_string()));
+    response.headers_mut().insert(header::LOCATION, headers::value(url.spelled()));
     response.headers_mut().insert(header::CACHE_CONTROL, caching);
     response
 }

@@ -79,6 +79,9 @@ impl RuleFile {
     /// Runs the rules that stand before the row that fires, if one does.
     fn run_rules(&self, scope: &mut Scope<'_>, row: Option<usize>) -> Outcome {
         let mut outcome = Outcome::Missed;
+        if self.rules.is_empty() {
+            return outcome;
+        }
         let mut next = 0;
         'changed: loop {
             for number in self.index.candidates(scope).into_iter().filter(move |number| *number >= next) {

@@ -1,6 +1,5 @@
 //! The exact rows of a redirect list: one hash look-up, however many there are.
 
-use std::borrow::Cow;
 use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashMap};
@@ -127,6 +126,7 @@ impl Table {
                     let row = self.row(&self.slots[number]);
                     let (row_host, row_path, row_query) = row.source();
                     let has_path = match row.exact_case {
+                        _ if row_path == path => true,
                         true => {
                             percent::decode(row_path.trim_end_matches('/'))
                                 == percent::decode(path.trim_end_matches('/'))
@@ -180,6 +180,9 @@ impl<'a> Row<'a> {
         if !is_redirect(self.status) {
             return None;
         }
+        if self.to.starts_with('/') && !self.to.starts_with("//") {
+            return Some(base.with_reference(self.to));
+        }
         Some(target::locate(&Text::new(self.to, Origin::Author), base, "")?.url)
     }
 
@@ -213,13 +216,13 @@ impl<'a> Row<'a> {
     }
 }
 
-fn path_key(path: &str) -> Cow<'_, str> {
+fn path_key(path: &str) -> String {
     let path = path.trim_end_matches('/');
-    if path.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase() && byte != b'%') {
-        return Cow::Borrowed(path);
+    if path.is_ascii() && !path.contains('%') {
+        return path.to_ascii_lowercase();
     }
     // A Mac writes `é` as two characters, and a browser sends it as one.
-    Cow::Owned(percent::decode(path).to_lowercase().nfc().collect())
+    percent::decode(path).to_lowercase().nfc().collect()
 }
 
 fn parameter_keys(query: &str) -> impl Iterator<Item = String> {

@@ -94,7 +94,7 @@ pub fn validate(target: &str) -> Result<(), String> {
     if target.is_empty() {
         return Err("the target is empty; write `/` for the front page".to_owned());
     }
-    if target.contains(char::is_control) {
+    if has_control(target) {
         return Err("the target holds a line break or a tab; remove it".to_owned());
     }
     if first.ends_with(':') || target.starts_with("//") {
@@ -109,6 +109,10 @@ pub fn validate(target: &str) -> Result<(), String> {
         return Ok(());
     }
     Err(format!("`{target}` is not an address; write a path, or a URL that starts with http:// or https://"))
+}
+
+pub fn has_control(address: &str) -> bool {
+    address.bytes().fold(false, |found, byte| found | byte.is_ascii_control())
 }
 
 /// `www.shop.test` and `shop.test/a` do; `page.html` does not.

@@ -43,7 +43,7 @@ pub trait Handler: 'static {
     }
 
     /// Called every second.
-    fn tidy(&self) {}
+    fn tidy(self: &Rc<Self>) {}
 }
 
 #[derive(Clone, Copy)]

@@ -2,8 +2,8 @@
 
 use http::HeaderMap;
 
-use super::{any_glob, paths};
-use crate::wire::{Url, headers, percent};
+use super::any_glob;
+use crate::wire::{Url, headers, is_under, percent};
 
 const PARAMETERS: [&str; 14] = [
     "sc_itemid",
@@ -41,7 +41,7 @@ const DELIVERY_PATHS: [&str; 3] =
     ["/sitecore/api/layout/render", "/sitecore/api/layout/placeholder", "/sitecore/api/jss/dictionary"];
 
 pub fn is_editing(url: &Url, headers: &HeaderMap) -> bool {
-    let within = |folders: &[&str]| folders.iter().any(|folder| paths::is_within(folder, &url.path));
+    let within = |folders: &[&str]| folders.iter().any(|folder| is_under(&url.path, folder));
     url.pairs().any(|(name, value)| is_editing_parameter(&percent::decode(name), value))
         || headers::cookies(headers).any(|(name, value)| is_editing_cookie(name, value))
         || headers.iter().any(|(name, value)| {

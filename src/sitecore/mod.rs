@@ -1,11 +1,13 @@
 //! What is known about Sitecore and Next.js, as data and small parsers for the stages.
 
+pub mod content_api;
 pub mod cookies;
 pub mod editing;
 pub mod flight;
 pub mod marketing;
 pub mod next;
 pub mod paths;
+pub mod webhook;
 
 /// Whether `text` matches `pattern`, ignoring case. A `*` stands for any run of characters.
 pub fn glob(pattern: &str, text: &str) -> bool {

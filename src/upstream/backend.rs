@@ -2,12 +2,13 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use http::HeaderValue;
 use serde::Deserialize;
 
-use super::Trust;
+use super::{Pacer, Trust};
 use crate::wire::{Url, headers};
 
 pub struct Backend {
@@ -17,6 +18,10 @@ pub struct Backend {
     pub timeout: Duration,
     pub host_header: HostHeader,
     pub trust: Trust,
+    pub pacer: Option<Arc<Pacer>>,
+    /// How many requests may wait for the pacer.
+    pub queue: Option<usize>,
+    identity: OnceLock<u64>,
     turn: AtomicUsize,
 }
 
@@ -38,6 +43,9 @@ impl Backend {
             timeout: Self::DEFAULT_TIMEOUT,
             host_header: HostHeader::default(),
             trust: Trust::System,
+            pacer: None,
+            queue: None,
+            identity: OnceLock::new(),
             turn: AtomicUsize::new(0),
         }
     }
@@ -49,9 +57,11 @@ impl Backend {
 
     /// Differs when the backend's replies could: a cache keys on it.
     pub fn identity(&self) -> u64 {
-        let mut hasher = DefaultHasher::new();
-        (&self.name, &self.servers, self.host_header).hash(&mut hasher);
-        hasher.finish()
+        *self.identity.get_or_init(|| {
+            let mut hasher = DefaultHasher::new();
+            (&self.name, &self.servers, self.host_header).hash(&mut hasher);
+            hasher.finish()
+        })
     }
 
     /// Each server once, starting one further on at each call.

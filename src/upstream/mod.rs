@@ -3,6 +3,7 @@
 mod backend;
 mod connect;
 mod forward;
+mod pacer;
 mod pool;
 mod reply;
 mod tunnel;
@@ -18,11 +19,15 @@ use hyper::upgrade::OnUpgrade;
 pub use backend::{Backend, HostHeader, Server};
 pub use connect::Trust;
 pub use forward::Outgoing;
+pub use pacer::{Pacer, Rate};
 use pool::{Lease, Pools};
 use reply::{Patience, Reply};
 use upload::{Progress, Upload};
 
 use crate::wire::{Body, headers};
+
+/// How often a request goes back into the queue after a 429.
+const MOST_REFUSALS: usize = 2;
 
 #[derive(Debug, thiserror::Error)]
 pub enum UpstreamError {
@@ -32,6 +37,8 @@ pub enum UpstreamError {
     Timeout(Duration),
     #[error("the exchange failed")]
     Exchange(#[source] hyper::Error),
+    #[error("its `rate_limit` lets no more requests wait")]
+    Busy { retry_after: Duration },
     #[error("it switched protocols unasked")]
     UnaskedUpgrade,
     #[error("the request cannot be written as HTTP/1.1")]
@@ -55,6 +62,8 @@ pub enum VisitorFault {
 pub struct Payload {
     pub body: Body,
     pub upgrade: Option<OnUpgrade>,
+    /// The request changes nothing, whatever its method.
+    pub is_repeatable: bool,
     pub body_size: u64,
     /// The longest silence of a WebSocket or an event stream.
     pub stream_timeout: Duration,
@@ -75,7 +84,7 @@ impl Client {
     ) -> Result<Response<Body>, UpstreamError> {
         let (body, progress) = Upload::watch(payload.body, payload.body_size);
         let mut patience = Patience::new(backend.timeout, progress.clone());
-        let exchange = self.exchange(backend, outgoing, body, &mut patience).await;
+        let exchange = self.exchange(backend, outgoing, body, payload.is_repeatable, &mut patience).await;
         let (mut response, lease) = exchange.map_err(|error| blame(error, progress.as_ref()))?;
         *response.version_mut() = Version::HTTP_11;
 
@@ -100,12 +109,17 @@ impl Client {
         backend: &Backend,
         outgoing: &Outgoing<'_>,
         body: Body,
+        is_repeatable: bool,
         patience: &mut Patience,
     ) -> Result<(Response<Incoming>, Lease), UpstreamError> {
-        let replayable = outgoing.method.is_idempotent() && matches!(body, Body::Whole(_));
+        let replayable = (is_repeatable || outgoing.method.is_idempotent()) && matches!(body, Body::Whole(_));
         let mut body = body;
-        let mut may_reuse = true;
+        let (mut may_reuse, mut refusals) = (true, 0);
         loop {
+            if let Some(pacer) = &backend.pacer {
+                let turn = Box::pin(pacer.turn(backend.queue, backend.timeout)).await;
+                turn.map_err(|busy| UpstreamError::Busy { retry_after: busy.0 })?;
+            }
             let (server, mut lease) = self.connect(backend, may_reuse, replayable).await?;
             let spare = match &body {
                 Body::Whole(bytes) if replayable => Some(Body::Whole(bytes.clone())),
@@ -113,7 +127,16 @@ impl Client {
             };
             let request = outgoing.request(backend, server, body).map_err(UpstreamError::Unwritable)?;
             let mut failure = match patience.wait(lease.send(request)).await? {
-                Ok(response) => return Ok((response, lease)),
+                Ok(response) => {
+                    let pacer =
+                        backend.pacer.as_ref().filter(|_| response.status() == StatusCode::TOO_MANY_REQUESTS);
+                    pacer.inspect(|pacer| pacer.pause(response.headers()));
+                    match spare.filter(|_| pacer.is_some() && refusals < MOST_REFUSALS) {
+                        Some(again) => (body, refusals) = (again, refusals + 1),
+                        None => return Ok((response, lease)),
+                    }
+                    continue;
+                }
                 Err(failure) => failure,
             };
             // A pooled connection may have been closed as we took it. A request that was

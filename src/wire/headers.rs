@@ -119,6 +119,15 @@ pub fn remove_hop_by_hop(headers: &mut HeaderMap) {
     });
 }
 
+/// A copy to keep. As they arrive, values keep their connection's whole read buffer alive.
+pub fn detached(headers: &HeaderMap, wanted: impl Fn(&HeaderName, &HeaderValue) -> bool) -> HeaderMap {
+    let mut copy = HeaderMap::with_capacity(headers.keys_len() + 3);
+    for (name, value) in headers.iter().filter(|(name, value)| wanted(name, value)) {
+        copy.append(name, HeaderValue::from_bytes(value.as_bytes()).unwrap_or_else(|_| value.clone()));
+    }
+    copy
+}
+
 pub fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
     let names = headers.keys().filter(|name| unwanted(name.as_str()));
     for name in names.cloned().collect::<Vec<_>>() {

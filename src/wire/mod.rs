@@ -12,7 +12,7 @@ mod url;
 mod visit;
 
 pub use body::{Body, BoxError, Polled};
-pub use cache_control::CacheControl;
+pub use cache_control::{CacheControl, date};
 pub use coding::{Accepted, Coding};
 pub use edit::{ChangeAttribute, Edit, NextChange};
 pub use secret::Secret;

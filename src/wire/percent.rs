@@ -9,11 +9,20 @@ const ILLEGAL: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add
 
 /// Escapes what cannot stand in an address, and leaves escapes and delimiters as they are.
 pub fn escape_illegal(text: &str) -> Cow<'_, str> {
+    // Nearly every address passes this, which is many times quicker than the encoder.
+    if text.bytes().fold(true, |is_legal, byte| {
+        is_legal & matches!(byte, b'#'..=b';' | b'=' | b'?'..=b'[' | b'_' | b'a'..=b'~')
+    }) {
+        return Cow::Borrowed(text);
+    }
     utf8_percent_encode(text, ILLEGAL).into()
 }
 
 /// Decodes escapes. Those that do not spell UTF-8 stay escaped, so that nothing is lost.
 pub fn decode(text: &str) -> Cow<'_, str> {
+    if !text.contains('%') {
+        return Cow::Borrowed(text);
+    }
     if let Ok(decoded) = percent_decode_str(text).decode_utf8() {
         return decoded;
     }

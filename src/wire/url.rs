@@ -99,10 +99,10 @@ impl Url {
             all.sort_unstable();
             all
         };
-        self.scheme == current.scheme
+        percent::decode(&self.path) == percent::decode(&current.path)
+            && self.scheme == current.scheme
             && self.host == current.host
             && (self.port.is_none() || self.port_or_default() == current.port_or_default())
-            && percent::decode(&self.path) == percent::decode(&current.path)
             && parameters(self) == parameters(current)
     }
 
@@ -144,6 +144,24 @@ impl Url {
         [self.scheme.as_str(), "://", &self.authority()].concat()
     }
 
+    /// As `to_string` gives it, in one allocation: every redirect pays for this.
+    pub fn spelled(&self) -> String {
+        let authority = self.port.map(|_| self.authority());
+        let authority = authority.as_ref().unwrap_or(&self.host);
+        let (query, fragment) = (self.query.as_deref(), self.fragment.as_deref());
+        let parts = [
+            self.scheme.as_str(),
+            "://",
+            authority,
+            &self.path,
+            query.map_or("", |_| "?"),
+            query.unwrap_or_default(),
+            fragment.map_or("", |_| "#"),
+            fragment.unwrap_or_default(),
+        ];
+        parts.concat()
+    }
+
     pub fn path_and_query(&self) -> String {
         match &self.query {
             Some(query) => [&self.path, "?", query].concat(),
@@ -165,15 +183,7 @@ impl Url {
 
 impl fmt::Display for Url {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.origin())?;
-        f.write_str(&self.path)?;
-        if let Some(query) = &self.query {
-            write!(f, "?{query}")?;
-        }
-        if let Some(fragment) = &self.fragment {
-            write!(f, "#{fragment}")?;
-        }
-        Ok(())
+        f.write_str(&self.spelled())
     }
 }
 

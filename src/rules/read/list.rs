@@ -173,7 +173,7 @@ pub fn source(from: &str) -> Result<Cow<'_, str>, String> {
     if address.is_empty() {
         return Err("the old address is missing; fill it in, or remove the row".to_owned());
     }
-    if address.contains(char::is_control) {
+    if target::has_control(address) {
         return Err("the old address holds a line break or a tab; remove it".to_owned());
     }
     if address.starts_with('/') {
@@ -194,10 +194,13 @@ pub fn source(from: &str) -> Result<Cow<'_, str>, String> {
 
 /// Reads `301`, a spreadsheet's `301.0`, `301 Moved Permanently` or a word. Empty means 301.
 pub fn parse_status(cell: &str) -> Result<StatusCode, String> {
+    if cell.is_empty() || cell == "301" {
+        return Ok(StatusCode::MOVED_PERMANENTLY);
+    }
     let digits = cell.split(|c: char| !c.is_ascii_digit()).next().unwrap_or_default();
     let whole = cell.parse::<f64>().ok().filter(|number| number.fract() == 0.0).map(|number| number as u16);
     let code = whole.or(digits.parse().ok()).unwrap_or_else(|| match cell.to_ascii_lowercase().as_str() {
-        "" | "permanent" | "moved permanently" => 301,
+        "permanent" | "moved permanently" => 301,
         "temporary" | "temp" | "found" => 302,
         "gone" => 410,
         _ => 0,

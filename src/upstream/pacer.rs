@@ -1,0 +1,140 @@
+//! A backend's `rate_limit`: requests wait their turn, evenly paced.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+use http::{HeaderMap, header};
+use serde::Deserialize;
+use tokio::sync::Mutex;
+use tokio::time::{Instant, sleep_until, timeout};
+
+use crate::wire::{CacheControl, date, headers};
+
+/// Requests do not all take equally long to reach the backend, which counts them on arrival.
+const MARGIN: f64 = 1.04;
+/// Unless `queue` says otherwise, as many may wait as leave in this time.
+const DEFAULT_QUEUE: Duration = Duration::from_secs(10);
+const DEFAULT_PAUSE: Duration = Duration::from_secs(1);
+const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Rate {
+    count: u32,
+    period: Duration,
+}
+
+impl TryFrom<String> for Rate {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let rate = text.split_once('/').and_then(|(count, unit)| {
+            let seconds = [("s", 1), ("m", 60), ("min", 60), ("h", 3600)]
+                .into_iter()
+                .find(|(name, _)| *name == unit.trim())?
+                .1;
+            let count = count.trim().parse().ok().filter(|count| (1..=1_000_000).contains(count))?;
+            Some(Self { count, period: Duration::from_secs(seconds) })
+        });
+        rate.ok_or_else(|| format!("`{text}` is not a rate; write it as in \"80/s\" or \"600/m\""))
+    }
+}
+
+/// Shared by all workers, and kept across reloads.
+pub struct Pacer {
+    rate: Rate,
+    /// Its holder is the next to leave; the lock is fair, so it is also the queue.
+    gate: Mutex<Gate>,
+    waiting: AtomicUsize,
+    started: Instant,
+    /// In milliseconds from `started`.
+    paused_until: AtomicU64,
+}
+
+struct Gate {
+    next_slot: Instant,
+    /// When the last `count` requests really left, which may be later than their slots.
+    departures: VecDeque<Instant>,
+}
+
+/// The wait would be too long. Holds a guess at when to try again.
+#[derive(Debug)]
+pub struct Busy(pub Duration);
+
+impl Pacer {
+    pub fn new(rate: Rate) -> Self {
+        let started = Instant::now();
+        let gate = Mutex::new(Gate { next_slot: started, departures: VecDeque::new() });
+        Self { rate, gate, waiting: AtomicUsize::new(0), started, paused_until: AtomicU64::new(0) }
+    }
+
+    /// `queue` is how many may wait.
+    pub async fn turn(&self, queue: Option<usize>, patience: Duration) -> Result<(), Busy> {
+        let interval = self.rate.period.mul_f64(MARGIN) / self.rate.count;
+        let place = Place::take(&self.waiting);
+        let pause = self.pause_end().saturating_duration_since(Instant::now());
+        let wait = pause + interval.mul_f64(place.ahead as f64);
+        let is_full = queue.map_or(wait - pause > DEFAULT_QUEUE, |queue| place.ahead > queue);
+        if is_full || wait > patience {
+            return Err(Busy(wait));
+        }
+        timeout(patience, self.depart(interval)).await.map_err(|_| Busy(wait))
+    }
+
+    /// Holds the queue for as long as a 429 says.
+    pub fn pause(&self, reply: &HeaderMap) {
+        let seconds = |name| CacheControl::seconds(headers::text(reply, name)?.trim());
+        let until_date =
+            || date(reply, header::RETRY_AFTER)?.duration_since(std::time::SystemTime::now()).ok();
+        let pause = seconds("retry-after")
+            .or_else(until_date)
+            .or_else(|| seconds("x-rate-limit-reset").filter(|pause| *pause <= LONGEST_PAUSE));
+        let until = self.started.elapsed() + pause.unwrap_or(DEFAULT_PAUSE).min(LONGEST_PAUSE);
+        self.paused_until.fetch_max(until.as_millis() as u64 + 1, Relaxed);
+    }
+
+    async fn depart(&self, interval: Duration) {
+        let mut gate = self.gate.lock().await;
+        let is_window_full = gate.departures.len() == self.rate.count as usize;
+        let oldest = gate.departures.front().filter(|_| is_window_full);
+        let earliest = oldest
+            .map_or(gate.next_slot, |oldest| gate.next_slot.max(*oldest + self.rate.period.mul_f64(MARGIN)));
+        // A pause may begin while we sleep.
+        while let due = earliest.max(self.pause_end())
+            && Instant::now() < due
+        {
+            sleep_until(due).await;
+        }
+        let now = Instant::now();
+        // A timer that fires a little late must not slow the pace.
+        gate.next_slot =
+            (gate.next_slot + interval).max(now + interval.saturating_sub(Duration::from_millis(2)));
+        if is_window_full {
+            gate.departures.pop_front();
+        }
+        gate.departures.push_back(now);
+    }
+
+    fn pause_end(&self) -> Instant {
+        self.started + Duration::from_millis(self.paused_until.load(Relaxed))
+    }
+}
+
+/// A place in the queue, given up however the wait ends.
+struct Place<'a> {
+    waiting: &'a AtomicUsize,
+    ahead: usize,
+}
+
+impl<'a> Place<'a> {
+    fn take(waiting: &'a AtomicUsize) -> Self {
+        Self { waiting, ahead: waiting.fetch_add(1, Relaxed) }
+    }
+}
+
+impl Drop for Place<'_> {
+    fn drop(&mut self) {
+        self.waiting.fetch_sub(1, Relaxed);
+    }
+}

@@ -9,6 +9,9 @@ use crate::wire::{Url, percent};
 
 /// How JSON encoders and template engines write a slash.
 const SLASHES: [&str; 5] = ["/", r"\/", r"\u002F", "&#x2F;", "&#47;"];
+/// What may stand before an address, as JSON writes it. HTML's entities all end in a semicolon.
+const ESCAPED_OPENERS: [&str; 8] =
+    [r"\n", r"\r", r"\t", r"\u0022", r"\u0026", r"\u0027", r"\u003c", r"\u003e"];
 
 pub struct Links {
     /// Longest first.
@@ -62,10 +65,8 @@ impl Links {
     pub fn find(&self, text: &str, start: usize) -> Option<(Range<usize>, &str)> {
         self.finder.find_iter(Input::new(text).range(start.min(text.len())..)).find_map(|found| {
             let (before, address) = text.as_bytes().split_at(found.start());
-            let opens_address = |byte: &u8| byte.is_ascii_whitespace() || b"\"'(,=;>".contains(byte);
-            let mapping = self
-                .mapping(address)
-                .filter(|mapping| !mapping.is_path || before.last().is_none_or(opens_address))?;
+            let mapping =
+                self.mapping(address).filter(|mapping| !mapping.is_path || opens_address(before))?;
             Some((found.start()..found.start() + mapping.prefix.len(), mapping.replacement.as_str()))
         })
     }
@@ -87,6 +88,18 @@ impl Links {
             })
         })
     }
+}
+
+/// The same for a text and for its JSON, or React would find them different.
+fn opens_address(before: &[u8]) -> bool {
+    let ends_with = |escape: &&str| {
+        before
+            .len()
+            .checked_sub(escape.len())
+            .is_some_and(|at| before[at..].eq_ignore_ascii_case(escape.as_bytes()))
+    };
+    before.last().is_none_or(|byte| byte.is_ascii_whitespace() || b"\"'(,=;>".contains(byte))
+        || ESCAPED_OPENERS.iter().any(ends_with)
 }
 
 /// `cm.internal` is not the start of `cm.internal.example.test`, nor of `cm.internal:81`.

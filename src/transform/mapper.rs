@@ -60,9 +60,9 @@ impl Mapper {
             return Some([self.base_of(replacement), replacement, address.get(length..)?].concat());
         }
         let Mount { folder, site } = self.0.mount.as_ref()?;
-        let Some((scheme, rest)) =
-            address.split_once("//").filter(|(scheme, _)| !scheme.contains(['/', '?', '#']))
-        else {
+        let is_scheme =
+            |start: &str| start.is_empty() || (start.ends_with(':') && !start.contains(['/', '?', '#']));
+        let Some((scheme, rest)) = address.split_once("//").filter(|(start, _)| is_scheme(start)) else {
             return address.starts_with('/').then(|| [folder, address].concat());
         };
         let (authority, rest) = rest.split_at(rest.find(['/', '?', '#']).unwrap_or(rest.len()));
@@ -88,10 +88,12 @@ impl Mapper {
         (mapped != set).then_some(mapped)
     }
 
-    /// Maps `5; url=/next`.
+    /// Maps `5; url=/next`, where `url=` may be left out.
     pub fn refresh(&self, value: &str) -> Option<String> {
-        let after_name = value.to_ascii_lowercase().find("url=")? + "url=".len();
-        let start = value.len() - value[after_name..].trim_start_matches([' ', '\'', '"']).len();
+        let (_, rest) = value.split_once([';', ','])?;
+        let named = rest.split_once('=').filter(|(name, _)| name.trim().eq_ignore_ascii_case("url"));
+        let address = named.map_or(rest, |(_, address)| address).trim_start_matches([' ', '\'', '"']);
+        let start = value.len() - address.len();
         Some([&value[..start], &self.address(&value[start..])?].concat())
     }
 
@@ -138,6 +140,11 @@ impl Mapper {
     pub fn cookie_path(&self, path: &str) -> Option<String> {
         let folder = &self.0.mount.as_ref().filter(|_| path.starts_with('/'))?.folder;
         Some([folder.as_str(), if path == "/" { "" } else { path }].concat())
+    }
+
+    /// Whether an address that has been mapped leads to this site.
+    pub fn is_on_site(&self, address: &str) -> bool {
+        self.0.home.join(address.trim()).is_some_and(|url| url.is_same_server(&self.0.home))
     }
 
     fn base_of(&self, replacement: &str) -> &str {

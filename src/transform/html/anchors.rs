@@ -32,15 +32,22 @@ fn address(element: &Element<'_, '_>) -> String {
     from_page(element.get_attribute("href").unwrap_or_default().trim()).replace("&amp;", "&")
 }
 
+/// Other entities, bytes that are not UTF-8, and what a browser would mend, are beyond us.
+fn is_readable(address: &str) -> bool {
+    let is_entity = |rest: &str| {
+        rest.starts_with('#') || rest.trim_start_matches(|c: char| c.is_ascii_alphanumeric()).starts_with(';')
+    };
+    !address.split('&').skip(1).any(is_entity)
+        && !address.contains(|c: char| c >= '\u{10FF00}' || c == '\\' || c.is_ascii_control())
+}
+
 fn amend(anchor: &mut Element<'_, '_>, base: &Url, html: &Html, site: &dyn Site) -> HandlerResult {
     let written = address(anchor);
-    // Other entities, and bytes that are not UTF-8, are beyond us; a bare `#` or `?` stays on the page.
-    let is_readable = !written.contains("&#")
-        && !written.contains(|c| c >= '\u{10FF00}')
-        && !written.starts_with(['#', '?'])
-        && !written.is_empty();
-    let Some(mut url) = base.join(&written).filter(|_| is_readable) else { return Ok(()) };
+    // A bare `#` or `?` stays on the page.
+    let leaves_page = !written.is_empty() && !written.starts_with(['#', '?']);
+    let Some(mut url) = base.join(&written).filter(|_| leaves_page) else { return Ok(()) };
     if html.final_links
+        && is_readable(&written)
         && let Some(last) = site.resting_place(url.clone()).filter(|last| *last != url)
     {
         let stays_relative =

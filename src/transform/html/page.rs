@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use encoding_rs::WINDOWS_1252;
-use lol_html::html_content::{ContentType, Element, TextChunk};
+use lol_html::html_content::{ContentType, Element, TextChunk, TextType};
 use lol_html::{
     AsciiCompatibleEncoding, DocumentContentHandlers, ElementContentHandlers, HandlerResult, HtmlRewriter,
     MemorySettings, OutputSink, Selector, Settings,
@@ -21,8 +21,8 @@ use crate::transform::replace::Replace;
 pub struct Handlers<'s> {
     elements: Vec<(&'s Selector, ElementContentHandlers<'static>)>,
     all_text: Option<DocumentContentHandlers<'static>>,
-    /// Markup that a handler still holds when the page ends, or the pass gives up.
-    pub leftover: Option<Rc<dyn Fn() -> String>>,
+    /// Each gives the markup that a handler still holds when the page ends, or the pass gives up.
+    pub leftovers: Vec<Box<dyn Fn() -> String>>,
 }
 
 impl<'s> Handlers<'s> {
@@ -42,12 +42,36 @@ impl<'s> Handlers<'s> {
         self.elements.push((selector, ElementContentHandlers::default().text(handler)));
     }
 
-    pub fn on_all_text(&mut self, handler: impl FnMut(&mut TextChunk<'_>) -> HandlerResult + 'static) {
-        self.all_text = Some(DocumentContentHandlers::default().text(handler));
+    pub fn replace_text(&mut self, selector: &'s Selector, replace: Replace) {
+        let replace = self.watch(replace);
+        self.on_text(selector, move |chunk| replace_in(chunk, &mut replace.borrow_mut()));
+    }
+
+    /// Leaves out scripts, styles and the like.
+    pub fn replace_prose(&mut self, replace: Replace) {
+        let replace = self.watch(replace);
+        self.all_text = Some(DocumentContentHandlers::default().text(move |chunk: &mut TextChunk<'_>| {
+            match chunk.text_type() {
+                TextType::Data => replace_in(chunk, &mut replace.borrow_mut()),
+                _ => Ok(()),
+            }
+        }));
     }
 
     pub fn is_empty(&self) -> bool {
         self.elements.is_empty() && self.all_text.is_none()
+    }
+
+    /// It holds back the end of a text, which must not be lost if the pass gives up.
+    fn watch(&mut self, replace: Replace) -> Rc<RefCell<Replace>> {
+        let replace = Rc::new(RefCell::new(replace));
+        let watched = Rc::clone(&replace);
+        self.leftovers.push(Box::new(move || {
+            let mut held = Vec::new();
+            watched.borrow_mut().finish(&mut held);
+            to_shown(&held)
+        }));
+        replace
     }
 }
 
@@ -134,7 +158,8 @@ impl Page {
         if let Some(handler) = handlers.all_text {
             settings = settings.append_document_content_handler(handler);
         }
-        if let Some(leftover) = handlers.leftover {
+        if !handlers.leftovers.is_empty() {
+            let leftover = Rc::new(move || handlers.leftovers.iter().map(|held| held()).collect::<String>());
             let at_end = Rc::clone(&leftover);
             settings = settings
                 .append_bail_out_handler(

@@ -6,9 +6,8 @@
 use std::sync::LazyLock;
 
 use aho_corasick::AhoCorasick;
-use lol_html::html_content::TextType;
 
-use super::page::{Handlers, Page, replace_in};
+use super::page::{Handlers, Page};
 use crate::sitecore::next;
 use crate::transform::mapper::Mapper;
 use crate::transform::pipeline::Rewriter;
@@ -63,9 +62,6 @@ impl Rewriter for Prose {
 /// It starts inside the `<body>` tag, whose rest it takes for text: mapped already, so it stays.
 fn body_pass(mapper: &Mapper, memory: usize) -> Option<Box<Page>> {
     let mut handlers = Handlers::default();
-    let mut text = mapper.in_text()?;
-    handlers.on_all_text(move |chunk| {
-        if chunk.text_type() == TextType::Data { replace_in(chunk, &mut text) } else { Ok(()) }
-    });
+    handlers.replace_prose(mapper.in_text()?);
     Page::new(handlers, memory).map(Box::new)
 }

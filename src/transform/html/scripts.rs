@@ -52,7 +52,7 @@ pub fn handle(
     let (for_tags, for_text) = (Rc::clone(&scripts), Rc::clone(&scripts));
     handlers.on(&SCRIPT, move |script| for_tags.borrow_mut().open(script));
     handlers.on_text(&SCRIPT, move |chunk| for_text.borrow_mut().text(chunk));
-    handlers.leftover = Some(Rc::new(move || scripts.borrow_mut().leftover()));
+    handlers.leftovers.push(Box::new(move || scripts.borrow_mut().leftover()));
 }
 
 impl Scripts {
@@ -114,6 +114,13 @@ impl Scripts {
     }
 
     fn leftover(&mut self) -> String {
+        let mut in_script = if self.held.is_empty() { Vec::new() } else { self.pass_unread() };
+        if let Some(json) = &mut self.json {
+            json.finish(&mut in_script);
+        }
+        if !in_script.is_empty() {
+            return to_shown(&in_script);
+        }
         let rest = self.flight.give_up();
         if rest.is_empty() {
             return String::new();

@@ -19,9 +19,11 @@ pub fn flight(mapper: Option<&Mapper>, preloads: Option<Preloads>, memory: usize
     (links.is_some() || preloads.is_some()).then(|| Flight::new(Changes { links, preloads }, memory))
 }
 
-/// For a payload that is fetched on its own. A prefetched one would load the next page's images.
+/// For a payload that is fetched on its own. Even its hero's preload goes: a prefetch would load one
+/// image for each link in view.
 pub fn rewriter(transform: &Transform, mapper: Option<Mapper>, visit: &Visit) -> Option<Box<dyn Rewriter>> {
-    Some(Box::new(flight(mapper.as_ref(), transform.html.preloads(visit), transform.html_memory)?))
+    let preloads = transform.html.preloads(visit).map(|_| Preloads::new(0));
+    Some(Box::new(flight(mapper.as_ref(), preloads, transform.html_memory)?))
 }
 
 impl Editor for Changes {

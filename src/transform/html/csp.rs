@@ -12,7 +12,7 @@ const DIRECTIVES: [&str; 3] = ["script-src-elem", "script-src", "default-src"];
 pub struct Admission {
     hash: String,
     pub nonce: Option<String>,
-    /// The page runs no scripts at all, which is not ours to change.
+    /// The page runs no scripts at all, which is not ours to change, or its policy cannot be read.
     pub refused: bool,
 }
 
@@ -25,6 +25,7 @@ impl Admission {
         for name in [header::CONTENT_SECURITY_POLICY, header::CONTENT_SECURITY_POLICY_REPORT_ONLY] {
             let header::Entry::Occupied(mut lines) = fields.entry(name) else { continue };
             for line in lines.iter_mut() {
+                self.refused |= line.to_str().is_err();
                 if let Some(amended) = line.to_str().ok().and_then(|policies| self.amend(policies)) {
                     *line = headers::value(amended);
                 }

@@ -16,6 +16,8 @@ use crate::transform::preloads::Preloads;
 
 static IMAGE: LazyLock<Selector> = LazyLock::new(|| selector("img"));
 static IN_PICTURE: LazyLock<Selector> = LazyLock::new(|| selector("picture img"));
+/// It may end up in a shadow tree, which the loader cannot see into.
+static IN_TEMPLATE: LazyLock<Selector> = LazyLock::new(|| selector("template img, template [style]"));
 static LINK: LazyLock<Selector> = LazyLock::new(|| selector("link"));
 static HEAD: LazyLock<Selector> = LazyLock::new(|| selector("head"));
 static META: LazyLock<Selector> = LazyLock::new(|| selector("meta"));
@@ -34,6 +36,7 @@ struct Images {
     /// Set by the handlers that run before an element's own, to where that element starts.
     eager: Option<usize>,
     in_picture: Option<usize>,
+    in_template: Option<usize>,
 }
 
 pub fn handle<'s>(
@@ -51,6 +54,7 @@ pub fn handle<'s>(
         has_loader: false,
         eager: None,
         in_picture: None,
+        in_template: None,
     }));
     let mut on = |selector: &'s Selector, handler: fn(&mut Images, &mut Element<'_, '_>) -> HandlerResult| {
         let images = Rc::clone(&images);
@@ -64,6 +68,10 @@ pub fn handle<'s>(
     }
     on(&IN_PICTURE, |images, element| {
         images.in_picture = start(element);
+        Ok(())
+    });
+    on(&IN_TEMPLATE, |images, element| {
+        images.in_template = start(element);
         Ok(())
     });
     on(&IMAGE, Images::defer);
@@ -107,7 +115,7 @@ impl Images {
         let source =
             image.get_attribute("src").filter(|src| !src.trim().is_empty() && !src.starts_with("data:"));
         match source {
-            Some(source) if !has_set && self.uses_loader() => {
+            Some(source) if !has_set && self.in_template != start(image) && self.uses_loader() => {
                 self.put_loader_before(image);
                 image.remove_attribute("src");
                 image.set_attribute("data-src", &source)?;
@@ -121,8 +129,9 @@ impl Images {
     /// The style stays as it is, so React has nothing to undo: the loader's sheet hides the image.
     fn defer_background(&mut self, element: &mut Element<'_, '_>) -> HandlerResult {
         let style = element.get_attribute("style").unwrap_or_default().to_ascii_lowercase();
-        let is_waiting =
-            style.contains("background") && !style.contains("data:") && self.eager != start(element);
+        let is_waiting = style.contains("background")
+            && !style.contains("data:")
+            && ![self.eager, self.in_template].contains(&start(element));
         if !is_waiting || !self.uses_loader() || matches!(element.tag_name().as_str(), "html" | "body") {
             return Ok(());
         }

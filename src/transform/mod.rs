@@ -98,7 +98,7 @@ impl Transform {
             self.html.amend_revalidation(&mut head.headers, context.visit);
             validators::echo(&mut head.headers, context.request, context.version);
         }
-        if self.sitemap && robots::is_missing(context.visit, head.status) {
+        if self.sitemap && robots::is_missing(context.visit, &head) {
             (head, body) = robots::blank().into_parts();
         }
         let Some(coding) = changeable_coding(&head) else { return Response::from_parts(head, body) };

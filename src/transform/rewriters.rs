@@ -22,14 +22,10 @@ impl Transform {
         }
         let media_type = headers::media_type(&head.headers).to_ascii_lowercase();
         // Some servers call a sitemap a download, or give `.xml.gz` a type that hides its coding.
-        let is_sitemap = is_sitemap(&context.visit.url.path)
-            && (media_type.contains("xml") || media_type.contains("gzip"));
+        let is_unpacked = media_type.ends_with("gzip") && head.headers.contains_key(header::CONTENT_ENCODING);
+        let is_sitemap = is_sitemap(&context.visit.url.path) && (media_type.ends_with("/xml") || is_unpacked);
         let is_text = compress::is_text(&media_type) && !is_download(&head.headers);
-        if !(is_text
-            || is_sitemap
-                && (media_type.contains("xml") || head.headers.contains_key(header::CONTENT_ENCODING)))
-            || !is_ascii_compatible(&head.headers)
-        {
+        if !(is_text || is_sitemap) || !is_ascii_compatible(&head.headers) {
             return None;
         }
         let edits = std::mem::take(&mut context.edits).into_iter().filter_map(|edit| match edit {
@@ -82,8 +78,12 @@ impl Transform {
     }
 }
 
+/// Not an archive, such as `sitemap-tool.tar.gz`.
 fn is_sitemap(path: &str) -> bool {
-    glob("*sitemap*", path)
+    let name = path.rsplit('/').next().unwrap_or_default().to_ascii_lowercase();
+    let is_other_archive = name.ends_with(".tgz")
+        || name.strip_suffix(".gz").is_some_and(|packed| packed.contains('.') && !packed.ends_with(".xml"));
+    glob("*sitemap*", path) && !is_other_archive
 }
 
 fn is_ascii_compatible(headers: &HeaderMap) -> bool {

@@ -1,12 +1,13 @@
 //! robots.txt.
 
+use http::response::Parts;
 use http::{HeaderValue, Response, StatusCode, header};
 
 use super::mapper::Mapper;
 use super::pipeline::Rewriter;
 use super::sitemap::{Addresses, Listed};
 use super::{Context, lossless};
-use crate::wire::{Body, Visit};
+use crate::wire::{Body, Visit, headers};
 
 pub const PATH: &str = "/robots.txt";
 /// What a `noindex` site answers.
@@ -15,8 +16,10 @@ pub const KEEP_OUT: &str = "User-agent: *\nDisallow: /";
 /// A longer line passes unchanged.
 const LONGEST_LINE: usize = 16 * 1024;
 
-pub fn is_missing(visit: &Visit, status: StatusCode) -> bool {
-    status == StatusCode::NOT_FOUND && visit.url.path == PATH && visit.only_reads()
+/// An empty file counts too.
+pub fn is_missing(visit: &Visit, reply: &Parts) -> bool {
+    let is_empty = || reply.status == StatusCode::OK && headers::content_length(&reply.headers) == Some(0);
+    visit.url.path == PATH && visit.only_reads() && (reply.status == StatusCode::NOT_FOUND || is_empty())
 }
 
 /// Allows all, as a missing file does.

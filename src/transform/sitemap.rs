@@ -41,21 +41,26 @@ impl Addresses {
     }
 
     pub fn map(&self, address: &str) -> String {
-        self.mapper.as_ref().and_then(|mapper| mapper.address(address)).unwrap_or_else(|| address.to_owned())
+        let map = |address: &str| self.mapper.as_ref()?.address(address);
+        // Behind a load balancer, Sitecore writes `http://host:443/`.
+        let without_port = || {
+            let url = Url::parse(address).filter(|url| {
+                self.site.is_some() && url.port_or_default() == 443 && address.contains(":443")
+            })?;
+            let [secure, plain] = [Scheme::Https, Scheme::Http]
+                .map(|scheme| Url { scheme, port: None, ..url.clone() }.to_string());
+            map(&secure).or_else(|| map(&plain)).or(Some(secure))
+        };
+        map(address).or_else(without_port).unwrap_or_else(|| address.to_owned())
     }
 
     pub fn page(&self, address: &str) -> Listed {
         let mapped = self.map(address);
         let Some(site) = &self.site else { return Listed::Ours(mapped) };
-        let Some(mut url) = self.home.join(&mapped) else { return Listed::Foreign(mapped) };
-        // Behind a load balancer, Sitecore writes `http://host:443/`.
-        if url.port == Some(443) {
-            (url.scheme, url.port) = (Scheme::Https, None);
-        }
+        let Some(url) = self.home.join(&mapped) else { return Listed::Foreign(mapped) };
         let is_ours = |url: &Url| site.has_host(&url.host);
-        match Some(url.clone()).filter(is_ours).and_then(|url| site.resting_place(url)).filter(is_ours) {
+        match Some(url).filter(is_ours).and_then(|url| site.resting_place(url)).filter(is_ours) {
             Some(last) => Listed::Ours(last.to_string()),
-            None if mapped.contains(":443") => Listed::Foreign(url.to_string()),
             None => Listed::Foreign(mapped),
         }
     }

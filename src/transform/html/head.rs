@@ -4,13 +4,15 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::LazyLock;
 
-use http::StatusCode;
+use http::response::Parts;
+use http::{StatusCode, header};
 use lol_html::Selector;
 use lol_html::html_content::ContentType;
 
 use super::page::{Handlers, escape, selector};
 use crate::sitecore::marketing;
-use crate::transform::{Context, Transform};
+use crate::transform::{Context, Transform, fields};
+use crate::wire::headers;
 
 static HEAD: LazyLock<Selector> = LazyLock::new(|| selector("head"));
 static BODY: LazyLock<Selector> = LazyLock::new(|| selector("body"));
@@ -26,8 +28,8 @@ impl Missing {
     }
 }
 
-pub fn handle(handlers: &mut Handlers<'_>, transform: &Transform, status: StatusCode, context: &Context<'_>) {
-    let tags = tags(transform, status, context);
+pub fn handle(handlers: &mut Handlers<'_>, transform: &Transform, reply: &Parts, context: &Context<'_>) {
+    let tags = tags(transform, reply, context);
     if tags.is_empty() {
         return;
     }
@@ -57,7 +59,7 @@ pub fn handle(handlers: &mut Handlers<'_>, transform: &Transform, status: Status
     });
 }
 
-fn tags(transform: &Transform, status: StatusCode, context: &Context<'_>) -> Vec<(String, String)> {
+fn tags(transform: &Transform, reply: &Parts, context: &Context<'_>) -> Vec<(String, String)> {
     let link = |rel: &str, address: &str| {
         (rel.to_owned(), format!("<link rel=\"{rel}\" href=\"{}\">", escape(address)))
     };
@@ -74,7 +76,8 @@ fn tags(transform: &Transform, status: StatusCode, context: &Context<'_>) -> Vec
         tags.extend(colour.map(|colour| meta("theme-color", colour)));
     }
     if transform.html.canonical_link
-        && status == StatusCode::OK
+        && reply.status == StatusCode::OK
+        && !has_canonical_header(reply)
         && !context.visit.editing
         && let Some(site) = &context.site
     {
@@ -83,4 +86,10 @@ fn tags(transform: &Transform, status: StatusCode, context: &Context<'_>) -> Vec
         tags.extend(site.resting_place(page).map(|page| link("canonical", &page.to_string())));
     }
     tags
+}
+
+fn has_canonical_header(reply: &Parts) -> bool {
+    let links = headers::joined(&reply.headers, header::LINK).replace('"', "").to_ascii_lowercase();
+    let mut entries = fields::link_entries(&links).filter_map(fields::link_parts);
+    entries.any(|(_, _, parameters)| parameters.contains("rel=canonical"))
 }

@@ -35,7 +35,7 @@ pub fn rewriter(
         addresses::handle(&mut handlers, mapper);
     }
     anchors::handle(&mut handlers, html, context);
-    head::handle(&mut handlers, transform, reply.status, context);
+    head::handle(&mut handlers, transform, reply, context);
     if let Some(preloads) = &preloads {
         lazy::handle(&mut handlers, html, preloads, &mut reply.headers);
     }

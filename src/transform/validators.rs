@@ -1,13 +1,25 @@
 //! Keeps ETags true. A rewritten page's tag names the settings that shaped it, so that a browser
 //! is not told that a page made under other settings is still good.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
+
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 
 use crate::wire::headers;
 
 const MARK: &str = "-fg";
+/// Starts the tag of a page that came with a date alone, which could not carry the mark.
+const DATED: &str = "W/\"fg-dated-";
 
 pub fn weaken(reply: &mut HeaderMap, version: Option<u64>) {
+    if version.is_some()
+        && !reply.contains_key(header::ETAG)
+        && let Some(date) = reply.get(header::LAST_MODIFIED)
+    {
+        let mut digest = DefaultHasher::new();
+        date.as_bytes().hash(&mut digest);
+        let _ = reply.try_insert(header::ETAG, headers::value(format!("{DATED}{:x}\"", digest.finish())));
+    }
     let Some(tag) = headers::text(reply, header::ETAG) else { return };
     let tag = tag.trim_start_matches("W/");
     let (opaque, quote) = tag.strip_suffix('"').map_or((tag, ""), |opaque| (opaque, "\""));
@@ -21,10 +33,11 @@ pub fn for_backend(request: &HeaderMap, version: u64) -> Vec<(HeaderName, Header
     if !headers::list(request, header::IF_NONE_MATCH).any(|tag| split(tag).is_some()) {
         return Vec::new();
     }
-    let tags: Vec<_> =
+    let mut tags: Vec<_> =
         headers::list(request, header::IF_NONE_MATCH).filter_map(|tag| backends_own(tag, version)).collect();
     // With no tag left, a date would get the 304 that the tag must not.
     let date = tags.is_empty().then(|| (header::IF_MODIFIED_SINCE, HeaderValue::from_static("")));
+    tags.retain(|tag| !tag.starts_with(DATED));
     date.into_iter().chain([(header::IF_NONE_MATCH, headers::value(tags.join(", ")))]).collect()
 }
 

@@ -4,46 +4,135 @@ use serde_json::json;
 
 use crate::support::*;
 
-fn site(backend: &str) -> Gateway {
-    let settings = "links = { 'http://cm.internal' = '/' }\nhtml = { lazy_images = true }";
-    Gateway::start(&shop(backend, settings).replace("shop.test", "shop.localhost"))
+pub const LOADER: &str = "lazy_images = true";
+pub const NATIVE: &str = "lazy_images = 'native'";
+const PICTURE: &str = "<svg xmlns='http://www.w3.org/2000/svg' width='400' height='300'/>";
+
+pub fn site(backend: &str, html: &str) -> Gateway {
+    let settings = format!("links = {{ 'http://cm.internal' = '/' }}\nhtml = {{ {html} }}");
+    Gateway::start(&shop(backend, &settings).replace("shop.test", "shop.localhost"))
 }
 
-#[test]
-#[ignore = "needs chromium, nginx and the Next.js export"]
-fn the_pages_router_hydrates_and_shows_every_image() {
-    hydrates_and_shows_every_image("pages-router");
-}
-
-#[test]
-#[ignore = "needs chromium, nginx and the Next.js export"]
-fn the_app_router_hydrates_and_shows_every_image() {
-    hydrates_and_shows_every_image("app-router");
-}
-
-fn hydrates_and_shows_every_image(router: &str) {
-    let nginx = Nginx::next_export();
-    let gateway = site(&nginx.url);
+pub fn open(gateway: &Gateway, path: &str) -> Browser {
     let mut browser = Browser::start();
     // After a failed hydration the page still works, but React has built it anew.
     browser.before_each_page(
         "new MutationObserver(() => window.firstMain ??= document.getElementById('main'))
             .observe(document, { childList: true, subtree: true })",
     );
-    browser.open(&gateway.url(&format!("shop.localhost/{router}/")));
-    browser.wait_until("window.__hydrated");
-    assert_eq!(browser.evaluate("document.getElementById('img-20').dataset.src"), "/img/plain-20.png");
-    let link = browser.evaluate("document.getElementById('abs-plain').href");
-    assert!(link.as_str().unwrap().starts_with(&gateway.url("shop.localhost/en/")), "{link}");
+    browser.open(&gateway.url(&format!("shop.localhost{path}")));
+    browser
+}
 
+#[test]
+#[ignore = "needs chromium, nginx and the Next.js export"]
+fn the_pages_router_holds_up_with_the_loader() {
+    next_holds_up("pages-router", LOADER);
+}
+
+#[test]
+#[ignore = "needs chromium, nginx and the Next.js export"]
+fn the_pages_router_holds_up_with_native_loading() {
+    next_holds_up("pages-router", NATIVE);
+}
+
+#[test]
+#[ignore = "needs chromium, nginx and the Next.js export"]
+fn the_app_router_holds_up_with_the_loader() {
+    next_holds_up("app-router", LOADER);
+}
+
+#[test]
+#[ignore = "needs chromium, nginx and the Next.js export"]
+fn the_app_router_holds_up_with_native_loading() {
+    next_holds_up("app-router", NATIVE);
+}
+
+fn next_holds_up(router: &str, mode: &str) {
+    let nginx = Nginx::next_export();
+    let gateway = site(&nginx.url, mode);
+    let mut browser = open(&gateway, &format!("/{router}/"));
+    browser.wait_until("window.__hydrated");
     browser.click("#counter");
     browser.wait_until("document.getElementById('counter').textContent == 'count 1'");
-    browser.scroll_through();
+    // The click changes an image's source, which loads it.
+    assert_few_images(&mut browser);
+    assert_links_are_public(&mut browser, &gateway, "abs-late");
 
+    browser.scroll_through();
     assert_eq!(browser.blank_images(), [""; 0]);
+    assert!(browser.image_requests().contains(&"/img/background.png".to_owned()));
     assert_eq!(browser.evaluate("document.getElementById('swap').getAttribute('src')"), "/img/swap-b.png");
-    assert_eq!(browser.evaluate("firstMain.isConnected"), true);
+    assert_eq!(browser.evaluate("firstMain === document.getElementById('main')"), true);
+
+    browser.evaluate("window.isSameDocument = true");
+    browser.click("#to-second");
+    assert_links_are_public(&mut browser, &gateway, "abs-second");
+    browser.evaluate("history.back()");
+    assert_links_are_public(&mut browser, &gateway, "abs-plain");
+    assert_eq!(browser.evaluate("window.isSameDocument"), true);
     assert_eq!(browser.errors(), [""; 0]);
+
+    // This one has an address for text.
+    browser.open(&gateway.url(&format!("shop.localhost/{router}/second/")));
+    browser.wait_until("window.__hydrated");
+    assert_links_are_public(&mut browser, &gateway, "abs-second");
+    assert_eq!(browser.evaluate("firstMain === document.getElementById('main')"), true);
+    assert_eq!(browser.errors(), [""; 0]);
+}
+
+fn assert_few_images(browser: &mut Browser) {
+    let requests = browser.image_requests();
+    assert!(requests.len() <= 6, "{requests:?}");
+}
+
+/// Waits for the link with this `id`.
+fn assert_links_are_public(browser: &mut Browser, gateway: &Gateway, id: &str) {
+    browser.wait_until(&format!("document.getElementById('{id}')"));
+    let link = browser.evaluate(&format!("document.getElementById('{id}').href"));
+    assert!(link.as_str().unwrap().starts_with(&gateway.url("shop.localhost/en/")), "{link}");
+    assert_eq!(
+        browser.evaluate("document.documentElement.outerHTML.match(/.{0,40}cm\\.internal/g)"),
+        json!(null)
+    );
+}
+
+/// Serves `page` at `/`, and a picture everywhere else.
+pub fn serving(page: Message) -> Backend {
+    Backend::new(move |request, _| match request.target() {
+        "/" => page.clone(),
+        _ => typed("image/svg+xml", PICTURE),
+    })
+}
+
+/// A hero, 24 images and a background, 600 pixels apart.
+fn classic() -> Backend {
+    let image =
+        |n| format!("<div style='height:600px'><img src=/{n}.svg width=400 height=300 alt=Photo></div>");
+    serving(html(&format!(
+        "<!doctype html><head><link rel=preload as=image href=/0.svg><link rel=preload as=image href=/20.svg></head>\
+         <main id=main><a id=home href='http://cm.internal/en/'>Home</a>{}\
+         <div style='height:300px;background:url(/background.svg)'></div></main>",
+        (0..25).map(image).collect::<String>()
+    )))
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn a_classic_page_holds_up_in_both_modes() {
+    for mode in [LOADER, NATIVE] {
+        let gateway = site(&classic().url, mode);
+        let mut browser = open(&gateway, "/");
+        assert_few_images(&mut browser);
+        assert_eq!(browser.image_requests().contains(&"/background.svg".to_owned()), mode == NATIVE);
+        assert_links_are_public(&mut browser, &gateway, "home");
+
+        browser.scroll_through();
+        assert_eq!(browser.image_requests().len(), 26, "{mode}");
+        assert_eq!(browser.blank_images(), [""; 0]);
+        assert_eq!(browser.evaluate("firstMain === document.getElementById('main')"), true);
+        assert_eq!(browser.errors(), [""; 0]);
+    }
 }
 
 /// A hero, and an image far below it.
@@ -53,18 +142,12 @@ fn gallery(policy: Option<&'static str>, head: &str) -> Backend {
          <img id=far src=/far.svg alt=Far width=400 height=300></body></html>",
         "<p>Text</p>".repeat(100)
     );
-    Backend::new(move |request, _| match request.target() {
-        "/" => policy.iter().fold(html(&page), |page, policy| page.with("Content-Security-Policy", policy)),
-        _ => reply(200)
-            .with("Content-Type", "image/svg+xml")
-            .with_body("<svg xmlns='http://www.w3.org/2000/svg' width='400' height='300'/>"),
-    })
+    serving(policy.iter().fold(html(&page), |page, policy| page.with("Content-Security-Policy", policy)))
 }
 
 fn loads_on_scrolling(backend: &Backend) -> Browser {
-    let gateway = site(&backend.url);
-    let mut browser = Browser::start();
-    browser.open(&gateway.url("shop.localhost/"));
+    let gateway = site(&backend.url, LOADER);
+    let mut browser = open(&gateway, "/");
     assert_eq!(browser.image_requests(), ["/hero.svg"]);
     assert_eq!(browser.blank_images().len(), 1);
     assert_eq!(browser.evaluate("[far.offsetWidth, far.offsetHeight]"), json!([400, 300]));

@@ -10,10 +10,6 @@ const ALL_LAZY: &str = "html = { lazy_images = true, eager_images = 0 }";
 const LINK: &str = r#"<a href="http://cm.internal/a">"#;
 const POLICY: &str = "content-security-policy";
 
-fn through(settings: &str, page: Message) -> Message {
-    Gateway::start(&shop(&Backend::always(page).url, settings)).get("shop.test/")
-}
-
 /// The page, with `[loader]` for each injected script.
 fn rewritten(settings: &str, page: &str) -> String {
     let page = through(settings, html(page)).text();
@@ -66,10 +62,13 @@ fn only_whole_pages_are_rewritten() {
 fn a_rewritten_page_promises_nothing_about_the_backends_bytes() {
     let backend = Backend::always(html(LINK).with("ETag", "\"1\"").with("Accept-Ranges", "bytes"));
     let gateway = Gateway::start(&shop(&backend.url, LINKS));
+    let marked = regex::Regex::new(r#"^W/"1-fg[0-9a-f]{8}"$"#).unwrap();
     for method in ["GET", "HEAD"] {
         let page = gateway.send(&request(method, "shop.test/"));
-        let promises = ["etag", "content-length", "accept-ranges"].map(|name| page.header(name));
-        assert_eq!(promises, [Some("W/\"1\""), None, None], "{method}");
+        let promises = ["content-length", "accept-ranges"].map(|name| page.header(name));
+        assert_eq!(promises, [None, None], "{method}");
+        let tag = page.header("etag").unwrap();
+        assert!(marked.is_match(tag), "{method}: {tag}");
     }
 }
 
@@ -194,4 +193,26 @@ fn a_page_that_forbids_scripts_gets_native_loading() {
     let page = through(ALL_LAZY, html(r#"<head></head><img src="a">"#).with(POLICY, "script-src 'none'"));
     assert_eq!(page.header(POLICY), Some("script-src 'none'"));
     assert_eq!(page.text(), r#"<head></head><img src="a" loading="lazy">"#);
+}
+
+#[test]
+fn a_policy_that_cannot_be_read_gets_native_loading() {
+    let page = through(ALL_LAZY, html(r#"<img src="a">"#).with(POLICY, "default-src 'self' café.test"));
+    assert_eq!(page.text(), r#"<img src="a" loading="lazy">"#);
+}
+
+#[test]
+fn an_inline_background_waits_and_keeps_its_style() {
+    assert_eq!(
+        rewritten(LAZY, r#"<p style="background:url(a)"><p style="cursor:url(b)">"#),
+        r#"[loader]<p style="background:url(a)" data-lazy-background="" class="lazy"><p style="cursor:url(b)">"#
+    );
+}
+
+#[test]
+fn images_in_a_template_are_left_to_the_browser() {
+    assert_eq!(
+        rewritten(ALL_LAZY, r#"<template><img src="a"><p style="background:url(b)"></p></template>"#),
+        r#"<template><img src="a" loading="lazy"><p style="background:url(b)"></p></template>"#
+    );
 }

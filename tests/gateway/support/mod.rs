@@ -35,3 +35,16 @@ pub fn shop(backend: &str, settings: &str) -> String {
          [[site]]\nname = 'shop'\nhosts = ['shop.test', 'www.shop.test']\nbackend = 'web'\n{settings}\n"
     )
 }
+
+/// What a visitor gets at `path` of [`shop`], if the backend answers `sent`.
+pub fn through_at(path: &str, settings: &str, sent: Message) -> Message {
+    Gateway::start(&shop(&Backend::always(sent).url, settings)).get(&format!("shop.test{path}"))
+}
+
+pub fn through(settings: &str, sent: Message) -> Message {
+    through_at("/", settings, sent)
+}
+
+pub fn typed(media_type: &str, body: impl AsRef<[u8]>) -> Message {
+    reply(200).with("Content-Type", media_type).with_body(body)
+}

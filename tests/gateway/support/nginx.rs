@@ -24,6 +24,8 @@ http {
         listen ADDRESS;
         root next-export;
         location = /favicon.ico { return 204; }
+        # The export links to pages that it lacks, and Next.js prefetches them once they are on its host.
+        location /en/ { return 204; }
     }
 }";
 

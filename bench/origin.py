@@ -42,7 +42,7 @@ def serve(folder: Path, core: int) -> Iterator[Origin]:
 
 def _config(origin: Origin) -> str:
     return f"""
-        types {{ text/html html; }}
+        types {{ text/html html; text/xml xml; }}
         default_type application/octet-stream;
         charset utf-8;
         server {{

@@ -26,14 +26,16 @@ PATTERNS = [
 
 def measure(lab: Lab) -> Iterator[Figure]:
     site = PLAIN + 'rules = ["web.config"]\n'
-    with foregate.serve(lab, PLAIN) as plain:
-        with foregate.serve(lab, site, {"web.config": _config()}) as ruled:
-            last = fetch(ruled.target(f"/store{RULES - 1}/a.html")).headers.get("location", "")
-            expect("the last rule's target", last.rsplit("/", 1)[-1], str(RULES - 1))
-            yield Figure("start to ready, 5,000 rules", ruled.seconds_to_ready, "s")
-            yield Figure("peak resident memory, 5,000 rules", ruled.process.peak_rss_mib(), "MiB")
-            ratio = rates.ratio(lab, _contestant(lab, ruled), _contestant(lab, plain))
-            yield Figure("`proxy` rate, 5,000 rules ÷ none", ratio, "×", at_least=0.7)
+    with (
+        foregate.serve(lab, PLAIN) as plain,
+        foregate.serve(lab, site, {"web.config": _config()}) as ruled,
+    ):
+        last = fetch(ruled.target(f"/store{RULES - 1}/a.html")).headers.get("location", "")
+        expect("the last rule's target", last.rsplit("/", 1)[-1], str(RULES - 1))
+        yield Figure("start to ready, 5,000 rules", ruled.seconds_to_ready, "s")
+        yield Figure("peak resident memory, 5,000 rules", ruled.process.peak_rss_mib(), "MiB")
+        ratio = rates.ratio(lab, _contestant(lab, ruled), _contestant(lab, plain))
+        yield Figure("`proxy` rate, 5,000 rules ÷ none", ratio, "times", at_least=0.7)
 
 
 def _config() -> str:

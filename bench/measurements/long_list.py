@@ -19,16 +19,18 @@ NEW = "/shop/products/new-product-NUMBER"
 
 
 def measure(lab: Lab) -> Iterator[Figure]:
-    with foregate.serve(lab, SITE, _list(SHORT)) as short:
-        with foregate.serve(lab, SITE, _list(LONG)) as long:
-            seconds = long.seconds_to_ready
-            yield Figure("start to ready, 100,000 rows", short.seconds_to_ready, "s")
-            yield Figure("start to ready, 1,000,000 rows", seconds, "s", at_most=3)
-            peak = long.process.peak_rss_mib()
-            yield Figure("peak resident memory, 1,000,000 rows", peak, "MiB", at_most=300)
-            both = _contestant(lab, long, LONG), _contestant(lab, short, SHORT)
-            label = "redirect rate on rows chosen at random, 1,000,000 ÷ 100,000"
-            yield Figure(label, rates.ratio(lab, *both), "×")
+    with (
+        foregate.serve(lab, SITE, _list(SHORT)) as short,
+        foregate.serve(lab, SITE, _list(LONG)) as long,
+    ):
+        seconds = long.seconds_to_ready
+        yield Figure("start to ready, 100,000 rows", short.seconds_to_ready, "s")
+        yield Figure("start to ready, 1,000,000 rows", seconds, "s", at_most=3)
+        peak = long.process.peak_rss_mib()
+        yield Figure("peak resident memory, 1,000,000 rows", peak, "MiB", at_most=300)
+        both = _contestant(lab, long, LONG), _contestant(lab, short, SHORT)
+        label = "redirect rate on rows chosen at random, 1,000,000 ÷ 100,000"
+        yield Figure(label, rates.ratio(lab, *both), "times")
 
 
 def _list(rows: int) -> dict[str, str]:

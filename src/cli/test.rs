@@ -57,10 +57,21 @@ fn read(path: &Path, limit: u64, report: &mut Report) -> Result<Vec<Expectation>
     let mut columns = [0, 1, 2];
     let mut has_begun = false;
     sheet::for_each_row(&text, separator, |line, cells| {
-        let named = |name: &str| cells.iter().position(|cell| cell.eq_ignore_ascii_case(name));
+        let named = |words: &[&str]| {
+            let is_named = |cell: &&str| {
+                !cell.contains('/') && words.iter().any(|word| cell.to_ascii_lowercase().contains(word))
+            };
+            cells.iter().position(is_named)
+        };
         let first = cells.iter().find(|cell| !cell.is_empty());
-        if let (Some(url), Some(status)) = (named("url"), named("status")) {
-            (columns, has_begun) = ([url, status, named("location").unwrap_or(usize::MAX)], true);
+        if let (Some(url), Some(status)) = (named(&["url", "address", "from"]), named(&["status", "code"]))
+            && url != status
+            && cells.iter().all(|cell| !cell.contains("://"))
+        {
+            // Under any other name too: a location that went unread would pass whatever it said.
+            let other = (0..).find(|column| ![url, status].contains(column)).unwrap_or_default();
+            (columns, has_begun) =
+                ([url, status, named(&["location", "target", "destination"]).unwrap_or(other)], true);
         } else if first.is_some_and(|first| !first.starts_with('#')) {
             // What stands above the first row, and has no address or status, is a title.
             has_begun |= cells

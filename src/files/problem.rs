@@ -13,12 +13,14 @@ pub struct Place {
     pub file: Arc<str>,
     /// From 1; 0 stands for the file as a whole.
     pub line: u32,
+    /// From 1, for a line that holds several rules.
+    pub item: u32,
 }
 
 impl Place {
     pub fn new(file: &Arc<str>, line: u32) -> Self {
         let file = Arc::clone(file);
-        Self { file, line }
+        Self { file, line, item: 1 }
     }
 
     pub fn whole(file: &str) -> Self {
@@ -39,6 +41,7 @@ impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.line {
             0 => write!(f, "{}", self.file),
+            line if self.item > 1 => write!(f, "{}:{line} (number {} on the line)", self.file, self.item),
             line => write!(f, "{}:{line}", self.file),
         }
     }

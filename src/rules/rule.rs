@@ -8,7 +8,7 @@ use super::condition::{Conditions, Test};
 use super::pattern::{GaveUp, Pattern};
 use super::scope::Scope;
 use super::target::{self, Query};
-use super::template::{Part, Template};
+use super::template::{Function, Part, Template};
 use super::variable::Variable;
 use super::{Answer, Decision, Destination, Rewrite};
 use crate::files::Place;
@@ -25,6 +25,8 @@ pub struct Rule {
     pub conditions: Conditions,
     pub assignments: Vec<Assignment>,
     pub action: Action,
+    /// Parameters that the rule has matched, and so does not carry over.
+    pub consumed: Vec<String>,
     /// No later rule runs. Only a rewrite or no action can leave this open.
     pub stop: bool,
     pub manner: Manner,
@@ -104,6 +106,7 @@ impl Rule {
             negate: false,
             conditions: Conditions::default(),
             assignments: Vec::new(),
+            consumed: Vec::new(),
             action,
             stop: true,
             manner: Manner::Own,
@@ -124,6 +127,21 @@ impl Rule {
             scope.trace.note(|| self.place.clone(), decision);
         }
         outcome
+    }
+
+    /// Whether no later rule runs once this one has fired.
+    pub fn is_final(&self) -> bool {
+        self.stop || !matches!(self.action, Action::Rewrite(_) | Action::None)
+    }
+
+    /// The keys of the rewrite maps that it reads.
+    pub fn map_keys(&self) -> impl Iterator<Item = &String> {
+        let inputs = self.conditions.list.iter().flat_map(|condition| condition.input.all_parts());
+        let maps = inputs.filter_map(|part| match part {
+            Part::Call(Function::LookUp(map), _) => Some(map),
+            _ => None,
+        });
+        maps.flat_map(|map| map.entries.keys())
     }
 
     fn matches(&self, scope: &mut Scope<'_>) -> Result<bool, GaveUp> {
@@ -209,7 +227,16 @@ impl Rule {
         let text = target.template.expand(scope);
         let mut found =
             target::locate(&text, scope.request.url, &percent::escape_illegal(&self.area.folder))?;
-        target.query.carry(scope.url().query.as_deref(), &mut found.url);
+        let is_left = |parameter: &&str| {
+            let name = percent::decode_form(parameter.split('=').next().unwrap_or_default());
+            !self.consumed.iter().any(|consumed| consumed.eq_ignore_ascii_case(&name))
+        };
+        let query = match self.consumed.is_empty() {
+            true => scope.url().query.clone(),
+            false => Some(scope.url().parameters().filter(is_left).collect::<Vec<_>>().join("&"))
+                .filter(|left| !left.is_empty()),
+        };
+        target.query.carry(query.as_deref(), &mut found.url);
         Some(found)
     }
 

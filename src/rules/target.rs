@@ -83,6 +83,12 @@ fn authority_end(target: &Text, start: usize) -> usize {
     let end = text[start..].find(['/', '?', '#']).map_or(text.len(), |at| start + at);
     let last_written = (start..end).rev().find(|at| target.is_authors(*at..at + 1));
     match last_written {
+        // `https://newbrand{C:1}` ends a name that is plainly unfinished with a part of a header.
+        Some(at)
+            if !text[start..=at].contains(['.', ':']) && target.origin(at + 1) == Some(Origin::Visitor) =>
+        {
+            end
+        }
         Some(at) if text.as_bytes()[at].is_ascii_alphanumeric() => at + 1,
         _ => end,
     }
@@ -122,5 +128,9 @@ pub fn looks_like_host(address: &str) -> bool {
         return false;
     };
     let ends_in_name = host.rsplit_once('.').is_some_and(|(_, last)| last.starts_with(char::is_alphabetic));
-    ends_in_name && (has_path || host.starts_with("www."))
+    let has_usual_end =
+        [".com", ".net", ".org", ".io", ".test", ".uk", ".de", ".fr", ".nl", ".dk", ".se", ".au", ".ca"]
+            .iter()
+            .any(|end| host.ends_with(end));
+    ends_in_name && (has_path || has_usual_end || host.starts_with("www."))
 }

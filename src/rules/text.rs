@@ -67,6 +67,10 @@ impl Text {
         })
     }
 
+    pub fn origin(&self, at: usize) -> Option<Origin> {
+        self.origins.get(at).copied()
+    }
+
     pub fn is_authors(&self, range: Range<usize>) -> bool {
         let origins = self.origins.get(range);
         origins.is_some_and(|origins| origins.iter().all(|origin| *origin == Origin::Author))

@@ -208,6 +208,16 @@ fn what_cannot_be_honoured_is_an_error_only_if_it_guards_something() {
             0,
             "web.config:3: this rule can never fire",
         ),
+        (
+            "<match url='(a'/><action type='Rewrite' url='/403.html'/>",
+            1,
+            "requests that it stops would get through",
+        ),
+        (
+            "<match url='a'/><action type='Redirect' url='ftp://files.test/'/>",
+            0,
+            "is neither a path nor an http or https address",
+        ),
         ("<match url='a'>", 1, "web.config:4: the XML is malformed"),
     ] {
         let outcome = folder("http://web", "", &one_rule(inner)).run(&["check"]);

@@ -60,6 +60,10 @@ fn a_list_reads_the_same_however_it_was_saved() {
             .into(),
         "Von;Nach;Art\n/café;/b;302 Found".into(),
         "7,café,/b,temporary".into(),
+        "from,to\n/café,/b,302".into(),
+        "Site:,https://www.example.test\nOld page,Old URL,New page,New URL,Response\nCafé,/café,B,/b,302".into(),
+        "Redirects /shop\nOld URL,New URL,Redirect Type,Status,Position,Note\n/café,/b,302,Done,1,\"see\nhttps://other.test/1\"".into(),
+        "URL,Redirect,Type,Permanent\n/café,/b,Page,false".into(),
         "/cafe\u{301},/b,3.02E+02".into(),
     ] {
         gives("list.csv", list, "/caf%C3%A9,302,/b");
@@ -73,6 +77,20 @@ fn a_faulty_row_is_named_with_its_line() {
     reports("l.csv", "from,to\n/a,b,/c", 1, "l.csv:2: an address seems to hold the separator");
     reports("l.csv", "from,to,status,note\n/a,/b,301,\"5 inch\n/c,/d,301,", 1, "l.csv:2: a quote opens here");
     reports("l.csv", "/a,www.other.test/b", 1, "l.csv:1: `www.other.test/b` could be a host or a path");
+    for placeholder in ["N/A", "#N/A", "-", "delete this page"] {
+        reports(
+            "l.csv",
+            &format!("from,to\n/a,{placeholder}"),
+            1,
+            &format!("l.csv:2: `{placeholder}` is not an address"),
+        );
+    }
+    reports(
+        "l.csv",
+        "/#!/about,/about",
+        0,
+        "l.csv:1: browsers never send what follows `#`, so this row can never fire",
+    );
     reports("l.csv", "some words\nand more", 1, "l.csv:1: no redirects were found");
 }
 
@@ -101,6 +119,50 @@ fn a_plain_list_may_have_wildcards_and_regexes_in_order() {
         list,
         "/blog/kept,301,/first\n/blog/a/b?c,301,/news/a/b?c\n/p/7,301,/products/7\n/Docs/a,301,/docs/a\n/docs/a,200",
     );
+}
+
+#[test]
+fn a_wildcard_in_a_query_takes_one_parameter_and_leaves_the_others() {
+    gives(
+        "l.csv",
+        "/p.aspx?id=*,/p/*\n/old/(.*),/new/$1",
+        "/p.aspx?utm=1&id=3,301,/p/3?utm=1\n/p.aspx,200\n/old/a,301,/new/a",
+    );
+}
+
+#[test]
+fn a_hand_made_list_is_not_taken_for_a_crawl() {
+    gives("l.csv", "URL,Redirect,Status Code\n/a,,410\n/b,/c,", "/a,410\n/b,301,/c");
+}
+
+#[test]
+fn apache_redirects_stay_with_their_virtual_host_and_their_condition() {
+    let list = "<VirtualHost *:80>\nServerName old.www.example.test\nRedirect /a /b\n</VirtualHost>\n<If \"true\">\nRedirect /c /d\n</If>\nRedirect /e /f";
+    gives("l.conf", list, "/a,200\nhttps://old.www.example.test/a,302,/b\n/c,200\n/e,302,/f");
+    reports("l.conf", list, 0, "l.conf:6: this redirect stands in a section");
+}
+
+#[test]
+fn check_sees_into_patterns_maps_and_lines_with_many_rules() {
+    reports("m.txt", "%2fa=%2fb&%2fb=%2fa", 1, "m.txt:1, m.txt:1 (number 2 on the line) form a loop");
+    reports(
+        "m.txt",
+        "%2fa=%2fb&%2fa=%2fc",
+        0,
+        "m.txt:1 (number 2 on the line): this rule seems never to fire",
+    );
+    reports("l.conf", "Redirect 301 /a /b\nRedirect 301 /b /a", 1, "l.conf:1, l.conf:2 form a loop");
+    reports(
+        "l.conf",
+        "Redirect 301 /a /b\nRedirect 302 /b /c",
+        0,
+        "l.conf:1: this permanent redirect leads to the temporary one",
+    );
+    let map = "<rewrite><rewriteMap name='M'><add key='/a' value='/b'/><add key='/b' value='/a'/></rewriteMap>\n<rule><match url='.*'/>\
+               <conditions><add input='{M:{URL}}' pattern='.+'/></conditions><action type='Redirect' url='{C:0}'/></rule></rewrite>";
+    reports("web.config", map, 1, "web.config:2 form a loop for addresses such as /");
+    let twice = "<rule><match url='^a$'/><action type='Redirect' url='/b'/></rule>\n".repeat(2);
+    reports("web.config", &twice, 0, "web.config:2: this rule seems never to fire");
 }
 
 #[test]

@@ -101,7 +101,7 @@ The visitor gets one 302 redirect to https://shop.test/c
 #[test]
 fn test_shows_the_difference_and_exits_with_1() {
     let folder = two_lists("", "/a,/b", "")
-        .with("t.csv", "Status;URL;Location\n301;http://shop.test/a;/b\n302;http://shop.test/a;/c\n");
+        .with("t.csv", "Status;URL;Should end at\n301;http://shop.test/a;/b\n302;http://shop.test/a;/c\n");
     let outcome = folder.run(&["test", "t.csv"]);
     let difference = "\
 t.csv:3: http://shop.test/a

@@ -9,7 +9,8 @@ use crate::rules::{Decision, Sites, Trace, is_permanent};
 use crate::wire::{Url, Visit};
 
 impl<S: Sites> Checker<'_, S> {
-    /// `source` is the redirect that leads to `url`. Unless `url` is `real`, it was made up.
+    /// If `url` is `real`, it is the target of the redirect `source`. Else it was made up for
+    /// `source` to match.
     pub(super) fn check_chain(
         &mut self,
         home: &Visit,
@@ -25,7 +26,7 @@ impl<S: Sites> Checker<'_, S> {
             (Some(Ok(Decision::Redirect { status, .. })), Some((place, own)))
                 if is_permanent(own) && !is_permanent(status) =>
             {
-                self.report_temporary_hop(home, &url, place, status);
+                self.report_temporary_hop(home, &url, place, status, real);
             }
             _ => {}
         }
@@ -42,8 +43,16 @@ impl<S: Sites> Checker<'_, S> {
         }
         let places = trace.places();
         let Some(first) = places.first() else { return };
+        if self.known_loops.contains(&places) {
+            return;
+        }
+        self.known_loops.push(places.clone());
+        let names_address = !real;
+        // An address that comes round again is proof; one that only grows may be of our own making.
+        let steps = trace.steps();
+        let real = real || steps.iter().skip(1).any(|step| step.effect == steps[0].effect);
         let lines = Place::list(&places);
-        let problem = first.problem(match (circles, real) {
+        let problem = first.problem(match (circles, !names_address) {
             (true, true) => format!("the redirects at {lines} form a loop; change or remove one of them"),
             (true, false) => format!(
                 "the redirects at {lines} form a loop for addresses such as {}; change one of them",
@@ -53,7 +62,7 @@ impl<S: Sites> Checker<'_, S> {
                 "the chain through {lines} has over {MOST_HOPS} hops; point its first rows at its end"
             ),
         });
-        // A loop that turns on a header, or on a made-up address, may be one that no visitor meets.
+        // A loop that turns on a header, or only grows from a made-up address, may be one that no visitor meets.
         if real && !trace.personal {
             self.report.error(problem);
         } else {
@@ -61,14 +70,23 @@ impl<S: Sites> Checker<'_, S> {
         }
     }
 
-    fn report_temporary_hop(&mut self, home: &Visit, url: &Url, place: &Place, status: StatusCode) {
+    fn report_temporary_hop(
+        &mut self,
+        home: &Visit,
+        url: &Url,
+        place: &Place,
+        status: StatusCode,
+        real: bool,
+    ) {
         if self.warnings >= MOST_FAULTS {
             return;
         }
         let mut trace = Trace::on();
         self.visit(home, url, &mut trace);
         let hop = trace.steps().iter().find(|step| step.effect.contains(&format!("({})", status.as_u16())));
-        if let Some(hop) = hop.filter(|_| !trace.personal) {
+        if let Some(hop) = hop.filter(|_| {
+            !trace.personal && (real || trace.steps().first().is_some_and(|first| first.place == *place))
+        }) {
             let status = status.as_u16();
             self.warn(place, format!(
                 "this permanent redirect leads to the temporary one at {}, so visitors get a {status}; make that one permanent, or point this one elsewhere",

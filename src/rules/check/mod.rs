@@ -26,6 +26,8 @@ pub struct Checker<'a, S> {
     homes: &'a [Visit],
     has_host: &'a dyn Fn(&str) -> bool,
     report: &'a mut Report,
+    /// Each by its lines.
+    known_loops: Vec<Vec<Place>>,
     loops: usize,
     warnings: usize,
 }
@@ -37,7 +39,7 @@ impl<'a, S: Sites> Checker<'a, S> {
         has_host: &'a dyn Fn(&str) -> bool,
         report: &'a mut Report,
     ) -> Self {
-        Self { sites, homes, has_host, report, loops: 0, warnings: 0 }
+        Self { sites, homes, has_host, report, known_loops: Vec::new(), loops: 0, warnings: 0 }
     }
 
     /// `sets` are those of the site's routes.
@@ -90,10 +92,18 @@ impl<'a, S: Sites> Checker<'a, S> {
         for home in self.homes {
             match literal.as_ref().and_then(|literal| target::locate(literal, &home.url, &rule.area.folder)) {
                 Some(found) => self.check_chain(home, found.url, Some((&rule.place, *status)), true),
-                None => examples.iter().skip(1).take(1).for_each(|url| {
-                    self.check_chain(home, home.url.with_reference(&url.path_and_query()), None, false)
+                None => examples.iter().take(2).for_each(|url| {
+                    self.check_chain(
+                        home,
+                        home.url.with_reference(&url.path_and_query()),
+                        Some((&rule.place, *status)),
+                        false,
+                    );
                 }),
             }
+        }
+        for key in rule.map_keys().filter(|key| key.starts_with('/')) {
+            self.check_chain(first, first.url.with_reference(key), None, false);
         }
     }
 

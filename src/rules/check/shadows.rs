@@ -61,7 +61,7 @@ impl<S: Sites> Checker<'_, S> {
             Some(other) => {
                 let first = in_order.find(|any| any.place == taker || any.place == rule.place);
                 other.conditions.list.is_empty()
-                    && other.stop
+                    && other.is_final()
                     && first.is_some_and(|first| first.place == taker)
             }
             // A row, or `canonical`, which is reached only when the rule's conditions fail.

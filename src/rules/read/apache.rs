@@ -3,6 +3,7 @@
 use http::StatusCode;
 
 use super::list::{Entry, List, parse_status};
+use super::row::on_host;
 use super::{statements, words};
 use crate::rules::syntax;
 use crate::wire::percent;
@@ -28,16 +29,39 @@ pub fn recognises(text: &str) -> bool {
 
 /// Directives of other modules are Apache's business, and are passed over.
 pub fn read(text: &str, list: &mut List<'_>) {
+    // The names of the open `<VirtualHost>`, and how many sections are open that we cannot judge.
+    let (mut hosts, mut conditions) = (Vec::new(), 0_usize);
     for (line, statement) in statements(text) {
-        let words = words(statement);
+        let words = words(statement.trim_end_matches('>'));
         let Some((directive, arguments)) = words.split_first() else { continue };
-        let outcome = match directive.to_ascii_lowercase().as_str() {
-            "redirect" => add(list, line, arguments, StatusCode::FOUND, false),
-            "redirecttemp" => add(list, line, arguments, StatusCode::FOUND, false),
-            "redirectpermanent" => add(list, line, arguments, StatusCode::MOVED_PERMANENTLY, false),
-            "redirectmatch" => add(list, line, arguments, StatusCode::FOUND, true),
+        let directive = directive.to_ascii_lowercase();
+        let section = directive.strip_prefix('<').map(|name| name.trim_start_matches('/'));
+        let outcome = match directive.as_str() {
+            "servername" | "serveralias" => {
+                hosts.extend(
+                    arguments
+                        .iter()
+                        .filter_map(|name| name.split(':').next())
+                        .map(|name| syntax::from_wildcard(name, true)),
+                );
+                continue;
+            }
+            _ if section.is_some() => {
+                match section {
+                    Some("virtualhost") => hosts.clear(),
+                    Some("ifmodule") => {}
+                    _ if directive.starts_with("</") => conditions = conditions.saturating_sub(1),
+                    _ => conditions += 1,
+                }
+                continue;
+            }
             "rewriterule" => pass_over_rewrite(list, line, arguments),
-            _ => Ok(()),
+            _ if !DIRECTIVES.contains(&directive.as_str()) => continue,
+            _ if conditions > 0 => {
+                list.warn(line, "this redirect stands in a section that only Apache can judge, so it was passed over; write it as a TOML rule");
+                continue;
+            }
+            _ => add(list, line, &directive, arguments, &hosts),
         };
         list.settle(line, outcome);
     }
@@ -46,10 +70,12 @@ pub fn read(text: &str, list: &mut List<'_>) {
 fn add(
     list: &mut List<'_>,
     line: u32,
+    directive: &str,
     arguments: &[&str],
-    default: StatusCode,
-    is_regex: bool,
+    hosts: &[String],
 ) -> Result<(), String> {
+    let default =
+        if directive == "redirectpermanent" { StatusCode::MOVED_PERMANENTLY } else { StatusCode::FOUND };
     let (status, arguments) = match arguments {
         [first, rest @ ..] if arguments.len() > 2 || status(first).is_ok() => (status(first)?, rest),
         _ => (default, arguments),
@@ -60,8 +86,15 @@ fn add(
         _ => return Err("write the directive as in `Redirect 301 /old /new`".to_owned()),
     };
     let entry = Entry { exact_case: true, ..Entry::new(line, from, to, status) };
-    if is_regex {
-        return list.add_pattern(entry, &syntax::from_foreign(from));
+    let mut add = |entry: Entry<'_>, pattern: &str| {
+        let mut rule = list.compile(entry, pattern, |_| None)?;
+        if !hosts.is_empty() {
+            rule.conditions = on_host(&format!("(?:{})", hosts.join("|")))?;
+        }
+        list.add_rule(rule)
+    };
+    if directive == "redirectmatch" {
+        return add(entry, &syntax::from_foreign(from));
     }
     // A prefix of whole segments, with the rest of the path added to the target.
     let rest = if from.ends_with('/') { "(.*)" } else { "(/.*)?" };
@@ -71,10 +104,7 @@ fn add(
     } else {
         format!("{}${{1}}{}", page.replace('$', "$$"), after.replace('$', "$$"))
     };
-    list.add_pattern(
-        Entry { to: &to, ..entry },
-        &format!("^{}{rest}$", regex::escape(&percent::decode(from))),
-    )
+    add(Entry { to: &to, ..entry }, &format!("^{}{rest}$", regex::escape(&percent::decode(from))))
 }
 
 fn status(word: &str) -> Result<StatusCode, String> {

@@ -24,11 +24,11 @@ const FROM: [&str; 14] = [
     "",
 ];
 const TO: [&str; 8] = ["to", "target", "destination", "new", "dest", "final", "location", "redirect"];
-const STATUS: [&str; 8] =
-    ["statuscode", "code", "httpstatus", "httpstatuscode", "httpcode", "responsecode", "status", "type"];
+const STATUS: [&str; 7] =
+    ["statuscode", "code", "httpstatus", "httpstatuscode", "httpcode", "responsecode", "status"];
 const FILLERS: [&str; 7] = ["urls", "url", "uri", "path", "address", "link", "page"];
 /// Only a crawler's list of links has these.
-const OF_LINKS: [&str; 5] = ["anchor", "anchortext", "alttext", "follow", "position"];
+const OF_LINKS: [&str; 4] = ["anchor", "anchortext", "alttext", "follow"];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Columns {
@@ -36,6 +36,10 @@ pub struct Columns {
     pub from: usize,
     pub to: usize,
     pub status: Option<usize>,
+    /// More columns that may hold the status, as bits: a sheet's own "Status" often says "Done".
+    other_statuses: u64,
+    /// Says by yes or no whether the redirect is permanent.
+    pub permanent: Option<usize>,
     /// Says whether `from` is exact, a regex or something between.
     pub matching: Option<usize>,
     /// Says whether the row is in use.
@@ -64,7 +68,11 @@ impl Columns {
         }
         let names: Vec<_> = cells.iter().map(|cell| heading(cell)).collect();
         let find = |known: &[&str]| {
-            known.iter().find_map(|known| names.iter().position(|name| name.as_deref() == Some(known)))
+            known.iter().find_map(|known| {
+                // "Old page" may hold titles, so "Old URL" goes first.
+                let columns = (0..names.len()).filter(|column| names[*column].as_deref() == Some(known));
+                columns.min_by_key(|column| cells[*column].to_lowercase().ends_with("page"))
+            })
         };
         let has = |known: &[&str]| known.iter().all(|known| find(&[known]).is_some());
         let mut columns = Self {
@@ -72,10 +80,15 @@ impl Columns {
             from: find(&FROM)?,
             to: find(&TO)?,
             status: find(&STATUS),
+            other_statuses: (0..64)
+                .filter(|column| cells.get(*column).is_none_or(|cell| may_name_status(cell)))
+                .map(|column| 1 << column)
+                .sum(),
+            permanent: find(&["permanent", "ispermanent"]),
             matching: find(&["regex", "isregex", "format", "matching", "matchtype"]),
             state: find(&["enabled", "active", "command"]),
         };
-        if find(&OF_LINKS).is_some() {
+        if find(&OF_LINKS).is_some() && has(&["type"]) {
             columns.export = Export::Links;
         } else if has(&["regex", "code"]) {
             (columns.export, columns.state) =
@@ -83,10 +96,29 @@ impl Columns {
         } else if has(&["matching", "type"]) {
             (columns.export, columns.status, columns.state) =
                 (Export::RankMath(find(&["ignore"])), find(&["type"]), find(&["status"]));
-        } else if has(&["", "statuscode", "redirect"]) && columns.from == find(&[""])? {
+        } else if has(&["statuscode", "redirect"]) && cells[columns.from].eq_ignore_ascii_case("address") {
             columns.export = Export::Crawl;
         }
         Some(columns)
+    }
+
+    /// The cell that gives a row's status; empty if none does.
+    pub fn status_in<'a>(&self, cells: &[&'a str]) -> &'a str {
+        let own = self.status.and_then(|column| cells.get(column)).copied().unwrap_or_default();
+        let is_status = |cell: &&str| !cell.is_empty() && parse_status(cell).is_ok();
+        if is_status(&own) || !matches!(self.export, Export::Plain) {
+            return own;
+        }
+        let others = cells.iter().enumerate().take(64).filter(|(column, _)| {
+            self.other_statuses >> column & 1 == 1 && ![self.from, self.to].contains(column)
+        });
+        // A number there is a slip to report; a word such as "Page" is the sheet's own business.
+        let mut others = others.map(|(_, cell)| *cell);
+        others
+            .find(|cell| {
+                is_status(cell) || (own.is_empty() && cell.len() == 3 && cell.parse::<u16>().is_ok())
+            })
+            .unwrap_or(own)
     }
 
     /// For a sheet with no header, or one in another language: the old address, then the new one.
@@ -126,6 +158,11 @@ impl Columns {
         let is_free = cells.get(to + 1).is_none_or(|cell| parse_status(cell).is_ok());
         Some(Self { from, to, status: status.or(is_free.then_some(to + 1)), ..Self::default() })
     }
+}
+
+fn may_name_status(heading: &str) -> bool {
+    let heading = heading.to_lowercase();
+    ["status", "code", "type", "http", "response", "301"].iter().any(|word| heading.contains(word))
 }
 
 /// A path, a URL or a regex for one.

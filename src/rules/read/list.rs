@@ -107,7 +107,9 @@ impl<'a> List<'a> {
                 "a list may have {MOST_PATTERNS} rows with patterns; write exact addresses as plain rows"
             ));
         }
-        self.rules.push(Rule { after_rows: self.table.len(), ..rule });
+        let previous = self.rules.last().map(|last| &last.place).filter(|last| last.line == rule.place.line);
+        let place = Place { item: previous.map_or(1, |previous| previous.item + 1), ..rule.place.clone() };
+        self.rules.push(Rule { after_rows: self.table.len(), place, ..rule });
         Ok(())
     }
 
@@ -115,7 +117,8 @@ impl<'a> List<'a> {
         let Entry { line, from, to, status, query, exact_case } = entry;
         self.check_target(entry)?;
         if from.contains('#') {
-            self.warn(line, "browsers never send what follows `#`, so this row applies to the whole page");
+            self.warn(line, "browsers never send what follows `#`, so this row can never fire; remove that part to move the whole page");
+            return Ok(());
         }
         if from == to {
             self.warn(line, "this row leads to its own address, and so does nothing; correct or remove it");

@@ -2,7 +2,7 @@
 
 use http::StatusCode;
 
-use super::columns::is_address;
+use super::columns::{Columns, is_address};
 use super::list::{Entry, List, parse_status, source};
 use super::row::on_host;
 use super::{statements, words};
@@ -26,7 +26,11 @@ pub fn recognises(text: &str) -> bool {
         _ => false,
     };
     let sample = || statements(text).take(SAMPLE).map(|(_, line)| line);
-    sample().next().is_some_and(is_pair) && sample().any(|line| !line.contains('\t') && is_pair(line))
+    let is_header =
+        |line: &str| Columns::from_header(&line.split([',', ';', '\t']).collect::<Vec<_>>()).is_some();
+    !sample().any(is_header)
+        && sample().next().is_some_and(is_pair)
+        && sample().any(|line| !line.contains('\t') && is_pair(line))
 }
 
 pub fn read(text: &str, list: &mut List<'_>) {

@@ -19,7 +19,7 @@ pub fn add(list: &mut List<'_>, line: u32, cells: &[&str], columns: Columns) -> 
     let is = |column: Option<usize>, words: &[&str]| {
         words.iter().any(|word| cell(column).eq_ignore_ascii_case(word))
     };
-    let (from, to, status) = (cell(Some(columns.from)), cell(Some(columns.to)), cell(columns.status));
+    let (from, to, status) = (cell(Some(columns.from)), cell(Some(columns.to)), columns.status_in(cells));
     check_cuts(cells, columns)?;
     if is(columns.state, &OFF)
         || (columns.export == Export::Crawl && (!status.starts_with('3') || status == "304"))
@@ -33,10 +33,23 @@ pub fn add(list: &mut List<'_>, line: u32, cells: &[&str], columns: Columns) -> 
         return Ok(());
     }
     // People write a page that is gone as `/old,410`.
-    let (to, status) = if (to, status) == ("410", "") { ("", to) } else { (to, status) };
+    let (to, status) = match (to, status) {
+        ("404" | "410", "") => ("", to),
+        (_, "") if is(columns.permanent, &["false", "no", "0"]) => (to, "302"),
+        _ => (to, status),
+    };
+    if is_placeholder(to) {
+        return Err(format!("`{to}` is not an address; write the target, or put `#` before the row"));
+    }
     let mut entry = Entry::new(line, from, to, parse_status(status)?);
-    let is_regex = is(columns.matching, &["regex", "1", "true", "yes"])
-        || (columns.matching.is_none() && from.starts_with('^'));
+    let is_declared = is(columns.matching, &["plain", "exact", "0", "false", "no"]);
+    let is_regex =
+        is(columns.matching, &["regex", "1", "true", "yes"]) || (!is_declared && from.starts_with('^'));
+    if is_regex && from.starts_with("^http") {
+        return Err(
+            "a pattern sees only the path, so this one can never match; start it with `^/`".to_owned()
+        );
+    }
 
     match columns.export {
         Export::Cloudflare => cloudflare(list, entry, [3, 4, 5, 6].map(|column| is(Some(column), &["true"]))),
@@ -50,14 +63,34 @@ pub fn add(list: &mut List<'_>, line: u32, cells: &[&str], columns: Columns) -> 
             list.add_pattern(Entry { to: &format!("{to}${{rest}}"), ..entry }, &pattern)
         }
         _ if is_regex => list.add_pattern(entry, &path_regex(from)),
-        Export::Plain if from.contains('*') && columns.matching.is_none() => wildcard(list, entry),
+        Export::Plain
+            if !is_declared
+                && from.starts_with('/')
+                && [".*", ".+", r"\d"].iter().any(|sign| from.contains(sign))
+                && (from.contains('(') || from.contains("/.*")) =>
+        {
+            list.add_pattern(entry, &format!("^{}$", syntax::from_foreign(from.trim_end_matches('$'))))
+        }
+        Export::Plain if !is_declared && from.contains('*') => wildcard(list, entry),
         _ => list.add_exact(entry),
     }
 }
 
+/// What people and spreadsheets put where the target is not known yet.
+fn is_placeholder(to: &str) -> bool {
+    const WORDS: [&str; 9] = ["n/a", "na", "tbd", "tbc", "todo", "none", "null", "delete", "remove"];
+    !to.is_empty()
+        && !is_address(to)
+        && (to.starts_with('#')
+            || to.contains(' ')
+            || !to.contains(char::is_alphanumeric)
+            || WORDS.iter().any(|word| to.eq_ignore_ascii_case(word)))
+}
+
 /// Faults of quoting, which would otherwise read as other rows than were meant.
 fn check_cuts(cells: &[&str], columns: Columns) -> Result<(), String> {
-    if cells.iter().any(|cell| cell.contains('\n') && cell.lines().skip(1).any(is_address)) {
+    let is_row = |line: &str| is_address(line) && line.contains([',', ';', '\t', '|']);
+    if cells.iter().any(|cell| cell.contains('\n') && cell.lines().skip(1).any(is_row)) {
         return Err("a quote opens here and swallows the rows below; close it".to_owned());
     }
     match cells.get(columns.to..).filter(|_| columns.to > columns.from) {
@@ -81,19 +114,42 @@ fn path_regex(pattern: &str) -> String {
 fn wildcard(list: &mut List<'_>, entry: Entry<'_>) -> Result<(), String> {
     let address = source(entry.from)?;
     let (host, path) = address.split_at(address.find('/').unwrap_or(0));
+    let (path, query) = path.split_once('?').unwrap_or((path, ""));
+    let parameters: Vec<_> = query
+        .split('&')
+        .filter(|pair| !pair.is_empty())
+        .map(|pair| pair.split_once('=').unwrap_or((pair, "")))
+        .collect();
     let pattern = syntax::from_wildcard(&percent::decode(path), false);
     // `/blog/*` covers `/blog` itself, as an exact row covers both spellings.
     let pattern = match pattern.strip_suffix("/(.*)") {
         Some(folder) => format!("^{folder}(?:/(.*))?$"),
         None => format!("^{pattern}/?$"),
     };
+    let in_path = path.matches('*').count();
+    let in_query: Vec<_> =
+        parameters.iter().filter(|(_, value)| value.contains('*')).map(|(name, _)| *name).collect();
     let mut pieces = entry.to.split('*');
     let mut to = pieces.next().unwrap_or_default().to_owned();
     to.extend(pieces.zip(1..).map(|(piece, group)| format!("${{{group}}}{piece}")));
-    let to = to.replace(":splat", &format!("${{{}}}", path.matches('*').count()));
-    let mut rule = list.compile(Entry { to: &to, ..entry }, &pattern, |_| None)?;
+    let to = to.replace(":splat", &format!("${{{}}}", in_path + in_query.len()));
+    // The numbers after those of the path stand for whole parameters.
+    let parameter = |number: &str| {
+        let name = in_query.get(number.parse::<usize>().ok()?.checked_sub(in_path + 1)?)?;
+        Some(Variable::Parameter(percent::decode_form(name).into_owned()))
+    };
+    let mut rule = list.compile(Entry { to: &to, ..entry }, &pattern, parameter)?;
     if !host.is_empty() {
         rule.conditions = on_host(&regex::escape(host))?;
+    }
+    for (name, value) in parameters {
+        let (name, value) = (
+            percent::decode_form(name).into_owned(),
+            syntax::from_wildcard(&percent::decode_form(value), false),
+        );
+        let pattern = Pattern::new(&format!("^{}$", if value == "(.*)" { ".+" } else { &value }), true)?;
+        rule.conditions.list.push(Condition::matching(Variable::Parameter(name.clone()), pattern));
+        rule.consumed.push(name);
     }
     list.add_rule(rule)
 }

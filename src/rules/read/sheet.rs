@@ -9,6 +9,8 @@ use crate::rules::RuleFile;
 
 /// A header settles the separator, whatever the rows suggest.
 const HEADER_SCORE: usize = 1000;
+/// Bytes.
+const HEADER_WITHIN: usize = 4096;
 const MOST_TITLES: usize = 20;
 
 pub fn read_text(text: &str, mut list: List<'_>) -> Result<RuleFile, Problem> {
@@ -17,6 +19,9 @@ pub fn read_text(text: &str, mut list: List<'_>) -> Result<RuleFile, Problem> {
         None => cells.iter().filter(|cell| is_address(cell)).count().min(2),
     });
     let mut sheet = Sheet::new(&mut list);
+    sheet::for_each_row(&text[..text.floor_char_boundary(HEADER_WITHIN)], separator, |line, cells| {
+        sheet.look_for_header(line, cells)
+    });
     sheet::for_each_row(text, separator, |line, cells| sheet.add(line, cells));
     sheet.finish()?;
     Ok(list.finish())
@@ -61,13 +66,19 @@ struct Sheet<'a, 'l> {
     columns: Option<Columns>,
     /// Lines above the list, each with whether it has several cells, as a row would.
     titles: Vec<(u32, bool)>,
+    /// Above it, a row with just one address is a title.
+    header_line: Option<u32>,
     /// The line that shows this to be a list of links.
     links: Option<u32>,
 }
 
 impl<'a, 'l> Sheet<'a, 'l> {
     fn new(list: &'a mut List<'l>) -> Self {
-        Self { list, columns: None, titles: Vec::new(), links: None }
+        Self { list, columns: None, titles: Vec::new(), header_line: None, links: None }
+    }
+
+    fn look_for_header(&mut self, line: u32, cells: &[&str]) {
+        self.header_line = self.header_line.or(Columns::from_header(cells).map(|_| line));
     }
 
     fn add(&mut self, line: u32, cells: &[&str]) {
@@ -81,6 +92,11 @@ impl<'a, 'l> Sheet<'a, 'l> {
             self.links = Some(line);
         } else if first.starts_with('#') || first.starts_with("sep=") {
             // A comment.
+        } else if self.header_line.is_some_and(|header| line < header)
+            && cells.iter().filter(|cell| is_address(cell)).count() < 2
+            && !cells[0].starts_with('/')
+        {
+            // A title.
         } else if is_lone_note && self.columns.is_some() {
             self.list.warn(
                 line,

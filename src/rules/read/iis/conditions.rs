@@ -67,6 +67,11 @@ impl Compiler<'_> {
         let kinds = [("Pattern", None), ("IsFile", Some(Kind::File)), ("IsDirectory", Some(Kind::Folder))];
         let test = match add.choice("matchtype", &kinds)?.flatten() {
             Some(kind) => Test::Is(kind),
+            // IIS's own documents spell its values both ways.
+            None if add.text("input").eq_ignore_ascii_case("{HTTPS}") => Test::Matches(
+                Pattern::new(&syntax.to_regex(add.text("pattern")), true)
+                    .map_err(|cause| add.place.problem(cause))?,
+            ),
             None => Test::Matches(syntax.compile(add, "pattern")?),
         };
         let input = match add.attribute("input") {

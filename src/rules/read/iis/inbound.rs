@@ -10,6 +10,7 @@ use crate::files::Problem;
 use crate::rules::Answer;
 use crate::rules::rule::{Action, Area, Assignee, Assignment, Manner, Rule, Subject, Target};
 use crate::rules::target::Query;
+use crate::wire::Scheme;
 
 /// A rule that tells visitors apart by one of these is a guard, even if it only redirects.
 const GUARD_SIGNS: [&str; 8] =
@@ -53,14 +54,10 @@ impl Compiler<'_> {
             matching.ok_or_else(|| rule.place.problem("the rule has no `<match url>`; add one"))?;
         let negate = matching.flag("negate", false)?;
         let url = matching.text("url");
-        if !negate
-            && if syntax == Syntax::Regex {
-                url.starts_with("^/") && !url[2..].starts_with(['?', '*']) && !url.contains('|')
-            } else {
-                url.starts_with('/')
-            }
-        {
-            self.report.warn(matching.place.problem("this rule can never fire, since `match url` sees the path without its leading slash; remove the slash"));
+        if let Some(unseen) = unseen_part(url, syntax).filter(|_| !negate) {
+            self.report.warn(matching.place.problem(format!(
+                "this rule can never fire, since `match url` sees the path without {unseen}"
+            )));
         }
         let action = rule.child("action").map_or(Ok(Action::None), |action| self.action(action))?;
         let sets = rule.all("servervariables").flat_map(|variables| variables.all("set"));
@@ -92,7 +89,8 @@ impl Compiler<'_> {
                 .unwrap_or(&url);
             let query = if action.flag("appendquerystring", true)? { Query::Append } else { Query::Drop };
             if url.split(['/', '{', '?']).next().is_some_and(|first| {
-                first.contains(':') && !url.contains("://") && first.starts_with(char::is_alphabetic)
+                first.split_once(':').is_some_and(|(scheme, _)| Scheme::parse(scheme).is_none())
+                    && first.starts_with(char::is_alphabetic)
             }) {
                 return Err(action
                     .place
@@ -101,6 +99,11 @@ impl Compiler<'_> {
             Ok(Target { template: self.template(action, url)?, query })
         };
         Ok(match kind(action)? {
+            Kind::None if action.attribute("type").is_none() && action.attribute("url").is_some() => {
+                return Err(action
+                    .place
+                    .problem("the action has no `type`, so it does nothing; add Rewrite or Redirect"));
+            }
             Kind::None => Action::None,
             Kind::Abort => Action::Abort,
             Kind::Rewrite => Action::Rewrite(target()?),
@@ -137,8 +140,16 @@ impl Compiler<'_> {
             Assignee::Header(header) => NOT_SETTABLE.contains(&header.as_str()),
             Assignee::Custom(_) => {
                 name.starts_with("RESPONSE_")
-                    || ["HTTPS", "REMOTE_ADDR", "SERVER_PORT", "SERVER_NAME", "URL", "REQUEST_URI"]
-                        .contains(&name.as_str())
+                    || [
+                        "HTTPS",
+                        "REMOTE_ADDR",
+                        "SERVER_PORT",
+                        "SERVER_NAME",
+                        "URL",
+                        "REQUEST_URI",
+                        "QUERY_STRING",
+                    ]
+                    .contains(&name.as_str())
             }
         };
         if is_ours {
@@ -150,6 +161,26 @@ impl Compiler<'_> {
             value: self.template(set, set.text("value"))?,
             replace: set.flag("replace", true)?,
         }))
+    }
+}
+
+/// What a pattern looks for that is never in its input, with the remedy.
+fn unseen_part(url: &str, syntax: Syntax) -> Option<&'static str> {
+    let start = if syntax == Syntax::Regex { url.strip_prefix('^') } else { Some(url) };
+    match start {
+        _ if url.contains('|') => None,
+        Some(start)
+            if start.starts_with('/') && !(syntax == Syntax::Regex && start[1..].starts_with(['?', '*'])) =>
+        {
+            Some("its leading slash; remove the slash")
+        }
+        Some(start) if start.starts_with("http") && start.contains("://") => {
+            Some("scheme and host; test {HTTP_HOST} in a condition")
+        }
+        _ if syntax == Syntax::Regex && url.contains(r"\?") && url.contains('=') => {
+            Some("the query; test {QUERY_STRING} in a condition")
+        }
+        _ => None,
     }
 }
 
@@ -189,5 +220,10 @@ fn may_block(rule: &Element) -> bool {
         .flat_map(|conditions| conditions.all("add"))
         .map(|add| add.text("input").to_ascii_uppercase());
     let acts = rule.child("action").is_some_and(|action| !matches!(kind(action), Ok(Kind::None)));
-    refuses || (acts && inputs.any(|input| GUARD_SIGNS.iter().any(|sign| input.contains(sign))))
+    let target =
+        rule.child("action").map(|action| action.text("url").to_ascii_lowercase()).unwrap_or_default();
+    let turns_away = ["401", "403", "404", "denied", "forbidden", "block", "login", "signin"]
+        .iter()
+        .any(|word| target.contains(word));
+    refuses || turns_away || (acts && inputs.any(|input| GUARD_SIGNS.iter().any(|sign| input.contains(sign))))
 }

@@ -100,7 +100,7 @@ fn collect(element: Element, folder: &str, sections: &mut Vec<Section>) {
     let (loose, others): (Vec<_>, Vec<_>) =
         element.children.into_iter().partition(|child| ["rule", "rewritemap"].contains(&child.name.as_str()));
     // A fragment may be bare `<rule>` or `<rewriteMap>` elements.
-    for child in loose.into_iter().filter(|_| element.name.is_empty()) {
+    for child in loose.into_iter().filter(|_| matches!(element.name.as_str(), "" | "rewrite")) {
         let is_outbound =
             child.child("match").is_some_and(|matching| matching.attribute("pattern").is_some());
         let name = if child.name == "rewritemap" {
@@ -124,7 +124,7 @@ fn collect(element: Element, folder: &str, sections: &mut Vec<Section>) {
                 let segments = child
                     .text("path")
                     .split(['/', '\\'])
-                    .filter(|segment| !matches!(*segment, "" | "." | "~"));
+                    .filter(|segment| !matches!(*segment, "" | "." | "~" | "Default Web Site"));
                 let folder: String = segments.flat_map(|segment| ["/", segment]).collect();
                 collect(child, &folder, sections);
             }
@@ -173,7 +173,10 @@ fn inherit<'a>(sections: impl Iterator<Item = &'a Section>) -> Vec<(&'a Element,
     let mut rules: Vec<(&Element, Area, bool)> = Vec::new();
     for Section { folder, element } in sections {
         for child in &element.children {
-            let (transform, name) = (child.transform(), child.attribute("name"));
+            // A locator names its rule as in `Condition(@name='x')`.
+            let located =
+                child.attribute("xdt:locator").map(|locator| locator.split('\'').nth(1).unwrap_or_default());
+            let (transform, name) = (child.transform(), child.attribute("name").or(located));
             let removed = match (child.name.as_str(), transform.as_str()) {
                 ("clear", _) => Some(None),
                 ("remove", _) | ("rule", "remove" | "removeall" | "replace") => Some(name),
@@ -226,12 +229,10 @@ fn maps_as_list(maps: &[&Element], mut list: List<'_>) -> Result<RuleFile, Probl
         let exact_case = !map.flag("ignorecase", true)?;
         list.rename(&map.place.file);
         for add in map.all("add") {
-            let entry = Entry::new(
-                add.place.line,
-                add.text("key").trim(),
-                add.text("value").trim(),
-                StatusCode::MOVED_PERMANENTLY,
-            );
+            // Keys are compared with the decoded address, so a `#` in one is part of the path.
+            let key = add.text("key").trim().replace('#', "%23");
+            let entry =
+                Entry::new(add.place.line, &key, add.text("value").trim(), StatusCode::MOVED_PERMANENTLY);
             let outcome = list.add_exact(Entry { exact_case, ..entry });
             list.settle(entry.line, outcome);
         }

@@ -54,7 +54,7 @@ impl Compiler<'_> {
                 inside.find(|c: char| !c.is_alphanumeric() && !"_-. ".contains(c)).unwrap_or(inside.len()),
             );
             parts.push(match after.split_at_checked(1).filter(|_| name.starts_with(|c: char| c != ' ')) {
-                Some(("}", after)) => {
+                Some(("}", after)) if !name.contains(' ') => {
                     *rest = after;
                     self.variable(element, name)?
                 }
@@ -88,7 +88,7 @@ impl Compiler<'_> {
             "urldecode" => Function::UrlDecode,
             "htmlencode" => Function::HtmlEncode,
             _ => Function::LookUp(Arc::clone(self.maps.get(&lower).ok_or_else(|| {
-                format!("there is no rewrite map or function `{name}`, and providers are not supported; add the map to this file")
+                format!("there is no rewrite map or function `{name}`, and providers are not supported; add the map to this file, or write a plain brace as {{UrlDecode:%7B}}")
             })?)),
         };
         Ok(Part::Call(function, argument))
@@ -97,7 +97,7 @@ impl Compiler<'_> {
     fn variable(&mut self, element: &Element, name: &str) -> Result<Part, String> {
         let name = name.trim().to_ascii_uppercase();
         Ok(Part::Variable(match name.as_str() {
-            "HTTPS" => Variable::IfHttps("on", "off"),
+            "HTTPS" => Variable::IfHttps("ON", "OFF"),
             "SERVER_PORT_SECURE" => Variable::IfHttps("1", "0"),
             "SERVER_PORT" => Variable::Port,
             "HTTP_HOST" => Variable::Authority,
@@ -133,6 +133,7 @@ impl Compiler<'_> {
                 self.report.warn(
                     element.place.problem(format!("no rule here sets `{{{name}}}`, so it is always empty")),
                 );
+                self.assigned.push(name.clone());
                 Variable::Custom(name.into())
             }
         }))

@@ -131,8 +131,9 @@ impl<R> Router<R> {
 
     fn candidates<'h>(&self, host: &'h str) -> impl Iterator<Item = (&Vec<Entry<R>>, HostMatch<'h>)> {
         let exact = self.exact.get(host).map(|e| (e, HostMatch::Exact));
-        let subdomain = host
-            .split_once('.')
+        let subdomain = Some(host)
+            .filter(|_| !self.subdomains.is_empty())
+            .and_then(|host| host.split_once('.'))
             .and_then(|(label, parent)| Some((self.subdomains.get(parent)?, HostMatch::Subdomain(label))));
         let any = (&self.any, HostMatch::Any);
         exact.into_iter().chain(subdomain).chain([any])

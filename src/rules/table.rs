@@ -9,7 +9,7 @@ use unicode_normalization::UnicodeNormalization;
 use super::target::{self, Query};
 use super::text::{Origin, Text};
 use super::{Canonical, Decision, Request, is_redirect};
-use crate::wire::{Url, percent};
+use crate::wire::{Url, percent, split_off};
 
 /// A row, with its text borrowed.
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +49,13 @@ struct Slot {
 impl Table {
     pub fn len(&self) -> usize {
         self.slots.len()
+    }
+
+    /// Growing step by step would copy a long list several times over.
+    pub fn reserve(&mut self, rows: usize, bytes: usize) {
+        self.text.reserve(bytes);
+        self.slots.reserve(rows);
+        self.buckets.reserve(rows);
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
@@ -170,9 +177,9 @@ impl Table {
 impl<'a> Row<'a> {
     /// The host (empty for any), path and query of `from`.
     pub fn source(&self) -> (&'a str, &'a str, &'a str) {
-        let (address, query) = self.from.split_once('?').unwrap_or((self.from, ""));
-        let (host, path) = address.split_at(address.find('/').unwrap_or(0));
-        (host, path, query)
+        let (address, query) = split_off(self.from, b'?');
+        let (host, path) = address.split_at(address.bytes().position(|byte| byte == b'/').unwrap_or(0));
+        (host, path, query.unwrap_or_default())
     }
 
     /// Where the row leads, before the visitor's query is added.
@@ -198,11 +205,13 @@ impl<'a> Row<'a> {
         let Some(mut url) = self.target(request.url) else {
             return Some(Decision::status(self.status));
         };
-        let matched: Vec<_> = parameter_keys(self.source().2).collect();
-        let others = request.url.parameters();
-        let others = others.filter(|p| matched.is_empty() || !matched.contains(&parameter_key(p)));
-        let others = others.collect::<Vec<_>>().join("&");
-        self.query.carry(Some(&*others).filter(|others| !others.is_empty()), &mut url);
+        if request.url.query.is_some() {
+            let matched: Vec<_> = parameter_keys(self.source().2).collect();
+            let others = request.url.parameters();
+            let others = others.filter(|p| matched.is_empty() || !matched.contains(&parameter_key(p)));
+            let others = others.collect::<Vec<_>>().join("&");
+            self.query.carry(Some(&*others).filter(|others| !others.is_empty()), &mut url);
+        }
 
         // `/Visas,/visas` also rests at `/visas/` if `canonical` adds the slash. A row whose own
         // spelling is the canonical one fights `canonical`, and that is a loop.
@@ -226,7 +235,7 @@ fn path_key(path: &str) -> String {
 }
 
 fn parameter_keys(query: &str) -> impl Iterator<Item = String> {
-    query.split('&').filter(|parameter| !parameter.is_empty()).map(parameter_key)
+    query.split_terminator('&').filter(|parameter| !parameter.is_empty()).map(parameter_key)
 }
 
 fn parameter_key(parameter: &str) -> String {

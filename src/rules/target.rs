@@ -96,13 +96,16 @@ fn authority_end(target: &Text, start: usize) -> usize {
 
 /// Checks what a rule file gives as a target, so that a slip shows at load.
 pub fn validate(target: &str) -> Result<(), String> {
-    let first = target.split(['/', '?', '#']).next().unwrap_or_default();
     if target.is_empty() {
         return Err("the target is empty; write `/` for the front page".to_owned());
     }
     if has_control(target) {
         return Err("the target holds a line break or a tab; remove it".to_owned());
     }
+    if target.starts_with('/') && !target.starts_with("//") {
+        return Ok(());
+    }
+    let first = target.split(['/', '?', '#']).next().unwrap_or_default();
     if first.ends_with(':') || target.starts_with("//") {
         let base = Url::parse("http://host").ok_or_else(String::new)?;
         let found = locate(&Text::new(target, Origin::Author), &base, "");

@@ -16,5 +16,5 @@ pub use cache_control::{CacheControl, date};
 pub use coding::{Accepted, Coding};
 pub use edit::{ChangeAttribute, Edit, NextChange};
 pub use secret::Secret;
-pub use url::{Scheme, Url, is_under, parse_authority};
+pub use url::{Scheme, Url, is_under, parse_authority, split_off};
 pub use visit::{Peer, Visit};

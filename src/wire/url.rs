@@ -69,15 +69,15 @@ impl Url {
 
     fn on(scheme: Scheme, host: String, port: Option<u16>, reference: &str) -> Self {
         let reference = percent::escape_illegal(reference);
-        let (rest, fragment) = split_off(&reference, '#');
-        let (path, query) = split_off(rest, '?');
+        let (rest, fragment) = split_off(&reference, b'#');
+        let (path, query) = split_off(rest, b'?');
         Self {
             scheme,
             host,
             port,
             path: ["/", path.strip_prefix('/').unwrap_or(path)].concat(),
-            query,
-            fragment,
+            query: query.map(str::to_owned),
+            fragment: fragment.map(str::to_owned),
         }
     }
 
@@ -221,11 +221,9 @@ fn is_label(label: &str) -> bool {
     !label.is_empty() && label.bytes().all(allowed)
 }
 
-fn split_off(text: &str, delimiter: char) -> (&str, Option<String>) {
-    match text.split_once(delimiter) {
-        Some((before, after)) => (before, Some(after.to_owned())),
-        None => (text, None),
-    }
+/// Splits at an ASCII delimiter, in a fraction of the time that `split_once` takes.
+pub fn split_off(text: &str, delimiter: u8) -> (&str, Option<&str>) {
+    memchr::memchr(delimiter, text.as_bytes()).map_or((text, None), |at| (&text[..at], Some(&text[at + 1..])))
 }
 
 #[cfg(test)]

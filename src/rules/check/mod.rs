@@ -63,10 +63,10 @@ impl<'a, S: Sites> Checker<'a, S> {
     fn check_rows(&mut self, set: &RuleSet, position: usize) {
         let file = &set.files[position];
         let Some(first) = self.homes.first() else { return };
-        let mut base = first.url.clone();
+        let (mut base, mut place) = (first.url.clone(), Place::new(&file.name, 0));
         for row in file.table.rows() {
             let (host, path, query) = row.source();
-            let place = Place::new(&file.name, row.line);
+            place.line = row.line;
             (if host.is_empty() { &first.url.host } else { host }).clone_into(&mut base.host);
             if let Some(target) = row.target(&base) {
                 self.check_chain(first, target, Some((&place, row.status)), true);

@@ -13,7 +13,7 @@ use crate::rules::target::{self, Query, looks_like_host};
 use crate::rules::template::Template;
 use crate::rules::variable::Variable;
 use crate::rules::{Answer, RuleFile, is_redirect};
-use crate::wire::{Url, percent};
+use crate::wire::{Url, percent, split_off};
 
 /// Each is compiled on its own, which takes time and memory that exact rows do not.
 const MOST_PATTERNS: usize = 50_000;
@@ -51,6 +51,13 @@ impl<'a> List<'a> {
     /// For rows that stand in a file that this one includes.
     pub fn rename(&mut self, name: &Arc<str>) {
         self.name = Arc::clone(name);
+    }
+
+    /// Makes room for a row on each line of `text`.
+    pub fn reserve_for(&mut self, text: &str) {
+        // Blank lines are no rows, however many there are.
+        let lines = memchr::memchr_iter(b'\n', text.as_bytes()).count();
+        self.table.reserve(lines.min(text.len() / 16), text.len());
     }
 
     pub fn place(&self, line: u32) -> Place {
@@ -172,7 +179,7 @@ impl<'a> List<'a> {
 
 /// Brings `from` to the table's form, `[host]/path[?query]`.
 pub fn source(from: &str) -> Result<Cow<'_, str>, String> {
-    let address = from.split('#').next().unwrap_or_default();
+    let (address, _) = split_off(from, b'#');
     if address.is_empty() {
         return Err("the old address is missing; fill it in, or remove the row".to_owned());
     }

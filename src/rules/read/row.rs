@@ -63,17 +63,19 @@ pub fn add(list: &mut List<'_>, line: u32, cells: &[&str], columns: Columns) -> 
             list.add_pattern(Entry { to: &format!("{to}${{rest}}"), ..entry }, &pattern)
         }
         _ if is_regex => list.add_pattern(entry, &path_regex(from)),
-        Export::Plain
-            if !is_declared
-                && from.starts_with('/')
-                && [".*", ".+", r"\d"].iter().any(|sign| from.contains(sign))
-                && (from.contains('(') || from.contains("/.*")) =>
-        {
+        Export::Plain if !is_declared && holds_regex(from) => {
             list.add_pattern(entry, &format!("^{}$", syntax::from_foreign(from.trim_end_matches('$'))))
         }
         Export::Plain if !is_declared && from.contains('*') => wildcard(list, entry),
         _ => list.add_exact(entry),
     }
+}
+
+/// `/blog/(.*)` or `/blog/.*`, which nobody means to the letter.
+fn holds_regex(from: &str) -> bool {
+    from.starts_with('/')
+        && memchr::memchr2(b'(', b'*', from.as_bytes()).is_some()
+        && ["(.*", "(.+", r"(\d", "/.*"].iter().any(|sign| from.contains(sign))
 }
 
 /// What people and spreadsheets put where the target is not known yet.

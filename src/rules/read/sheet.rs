@@ -18,6 +18,7 @@ pub fn read_text(text: &str, mut list: List<'_>) -> Result<RuleFile, Problem> {
         Some(_) => HEADER_SCORE,
         None => cells.iter().filter(|cell| is_address(cell)).count().min(2),
     });
+    list.reserve_for(text);
     let mut sheet = Sheet::new(&mut list);
     sheet::for_each_row(&text[..text.floor_char_boundary(HEADER_WITHIN)], separator, |line, cells| {
         sheet.look_for_header(line, cells)

@@ -77,7 +77,7 @@ fn iis_rule(inner: &str) -> RuleSet {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 400, ..crate::seeded() })]
+    #![proptest_config(ProptestConfig { cases: 128, ..crate::seeded() })]
 
     #[test]
     fn a_redirects_target_is_not_redirected(

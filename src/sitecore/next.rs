@@ -25,6 +25,12 @@ pub fn is_flight(url: &Url, request: &HeaderMap, reply: &HeaderMap) -> bool {
         || (media_type == "text/plain" && name.ends_with(".txt") && is_asked_as_one())
 }
 
+pub fn is_prefetch(url: &Url, request: &HeaderMap) -> bool {
+    request.contains_key("next-router-prefetch")
+        || request.contains_key("next-router-segment-prefetch")
+        || url.path.contains("/__next.")
+}
+
 pub fn is_page_data(url: &Url) -> bool {
     url.path.contains("/_next/data/")
 }

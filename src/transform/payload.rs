@@ -1,12 +1,12 @@
 //! What a route does to React's payload: it maps links as in the page, and drops preloads.
 
-use super::Transform;
 use super::mapper::Mapper;
 use super::pipeline::Rewriter;
 use super::preloads::Preloads;
 use super::replace::Replace;
+use super::{Context, Transform};
 use crate::sitecore::flight::{Editor, Flight};
-use crate::wire::Visit;
+use crate::sitecore::next;
 
 pub struct Changes {
     links: Option<Replace>,
@@ -19,10 +19,16 @@ pub fn flight(mapper: Option<&Mapper>, preloads: Option<Preloads>, memory: usize
     (links.is_some() || preloads.is_some()).then(|| Flight::new(Changes { links, preloads }, memory))
 }
 
-/// For a payload that is fetched on its own. Even its hero's preload goes: a prefetch would load one
-/// image for each link in view.
-pub fn rewriter(transform: &Transform, mapper: Option<Mapper>, visit: &Visit) -> Option<Box<dyn Rewriter>> {
-    let preloads = transform.html.preloads(visit).map(|_| Preloads::new(0));
+/// For a payload that is fetched on its own. In a prefetch even the hero's preload goes: it would
+/// load one image for each link in view.
+pub fn rewriter(
+    transform: &Transform,
+    mapper: Option<Mapper>,
+    context: &Context<'_>,
+) -> Option<Box<dyn Rewriter>> {
+    let is_prefetch = next::is_prefetch(&context.visit.url, context.request);
+    let preloads =
+        transform.html.preloads(context.visit).map(|own| if is_prefetch { Preloads::new(0) } else { own });
     Some(Box::new(flight(mapper.as_ref(), preloads, transform.html_memory)?))
 }
 

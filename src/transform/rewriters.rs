@@ -43,7 +43,7 @@ impl Transform {
                 robots::rewriter(self.sitemap, mapper, context)
             }
             _ if next::is_flight(url, context.request, &head.headers) => {
-                payload::rewriter(self, mapper, context.visit)
+                payload::rewriter(self, mapper, context)
             }
             _ if next::is_page_data(url) => mapper.and_then(|mapper| Some(mapper.in_text()?.boxed())),
             _ => None,

@@ -11,7 +11,7 @@ use super::pipeline::Rewriter;
 use super::{Site, lossless};
 use crate::wire::{Scheme, Url, Visit};
 
-/// An entry may list a thousand images. One that is longer passes unchanged.
+/// An entry may list a thousand images.
 const LONGEST_ENTRY: usize = 1 << 20;
 const ENTRIES: [(&str, &str); 2] = [("<url", "</url>"), ("<sitemap", "</sitemap>")];
 
@@ -105,21 +105,25 @@ impl Addresses {
 }
 
 pub fn rewriter(addresses: Addresses) -> Box<dyn Rewriter> {
-    Box::new(Sitemap { addresses, held: Vec::new() })
+    Box::new(Sitemap { addresses, held: Vec::new(), gave_up: false })
 }
 
 struct Sitemap {
     addresses: Addresses,
     /// From a `<` that may start an entry.
     held: Vec<u8>,
+    /// An entry had no end within [`LONGEST_ENTRY`], so the rest passes unchanged.
+    gave_up: bool,
 }
 
 impl Sitemap {
     /// Puts out the tag or the entry at the start of `rest`, and gives its length, once it is whole.
-    fn take(&self, rest: &[u8], output: &mut Vec<u8>) -> Option<usize> {
+    fn take(&mut self, rest: &[u8], output: &mut Vec<u8>) -> Option<usize> {
         let next_tag = |from: usize| memchr::memchr(b'<', &rest[from..]).map_or(rest.len(), |at| from + at);
         let mut length = next_tag(1);
-        if rest[0] == b'<' {
+        if self.gave_up {
+            length = rest.len();
+        } else if rest[0] == b'<' {
             // Enough to tell `<sitemap>` from `<sitemapindex>`.
             rest.get("<sitemap".len())?;
             let opens = |start: &str| {
@@ -144,7 +148,8 @@ impl Sitemap {
                     );
                     return Some(entry);
                 }
-                _ => {}
+                Some(None) => self.gave_up = true,
+                None => {}
             }
         }
         output.extend_from_slice(&rest[..length]);
@@ -154,14 +159,16 @@ impl Sitemap {
 
 impl Rewriter for Sitemap {
     fn write(&mut self, input: &[u8], output: &mut Vec<u8>) {
-        self.held.extend_from_slice(input);
+        let mut held = std::mem::take(&mut self.held);
+        held.extend_from_slice(input);
         let mut done = 0;
-        while done < self.held.len()
-            && let Some(length) = self.take(&self.held[done..], output)
+        while done < held.len()
+            && let Some(length) = self.take(&held[done..], output)
         {
             done += length;
         }
-        self.held.drain(..done);
+        held.drain(..done);
+        self.held = held;
     }
 
     fn end(self: Box<Self>, output: &mut Vec<u8>) {

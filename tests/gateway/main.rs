@@ -8,6 +8,7 @@ mod cache;
 mod compression;
 mod config;
 mod demo;
+mod docs;
 mod forwarding;
 mod head;
 mod iis;

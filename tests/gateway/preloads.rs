@@ -34,8 +34,11 @@ fn only_the_heros_row_stays_in_an_inline_payload() {
 }
 
 #[test]
-fn a_fetched_payload_preloads_no_image_of_the_next_page() {
-    assert_eq!(through(NATIVE, typed("text/x-component", ROWS)).text(), ":HL[\"/a.css\",\"style\"]\n");
+fn a_fetched_payload_keeps_its_hero_unless_it_is_only_a_prefetch() {
+    let gateway = Gateway::start(&shop(&Backend::always(typed("text/x-component", ROWS)).url, NATIVE));
+    let prefetched = gateway.send(&get("shop.test/").with("Next-Router-Prefetch", "1"));
+    assert_eq!(prefetched.text(), ":HL[\"/a.css\",\"style\"]\n");
+    assert_eq!(gateway.get("shop.test/").text().matches("\"image\"").count(), 1);
 }
 
 #[test]

@@ -217,3 +217,13 @@ fn a_faulty_rule_is_named_with_its_line_and_remedy() {
         assert!(outcome.code == 1 && outcome.text.contains(message), "{rule}\n{outcome:?}");
     }
 }
+
+#[test]
+fn a_rule_with_conditions_needs_no_pattern() {
+    let gateway = with_rules(
+        &Backend::echo(),
+        "rule = [{ when = { host = '^www' }, redirect = 'https://new.test$0' }]",
+    );
+    assert_eq!(gateway.get("www.shop.test/a?b").redirect(), (301, "https://new.test/a?b"));
+    assert_eq!(gateway.get("shop.test/a").status(), 200);
+}

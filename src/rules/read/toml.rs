@@ -30,7 +30,7 @@ struct File {
 #[serde(deny_unknown_fields)]
 struct Written {
     #[serde(rename = "match")]
-    pattern: Spanned<String>,
+    pattern: Option<Spanned<String>>,
     #[serde(default)]
     when: Conditions,
     #[serde(default)]
@@ -65,8 +65,17 @@ pub fn read(name: &Arc<str>, text: &str, report: &mut Report) -> Result<RuleFile
 
 fn compile(rule: &Spanned<Written>, document: &Document<'_>) -> Result<Rule, Problem> {
     let written = rule.get_ref();
-    let pattern = Pattern::new(written.pattern.get_ref(), true)
-        .map_err(|cause| document.place(&written.pattern).problem(cause))?;
+    let pattern = match &written.pattern {
+        Some(source) => {
+            Pattern::new(source.get_ref(), true).map_err(|cause| document.place(source).problem(cause))?
+        }
+        None if written.when.is_empty() && written.unless.is_empty() => {
+            return Err(document
+                .place(rule)
+                .problem("the rule would take every request; give it `match` or `when`"));
+        }
+        None => Pattern::new("^.*$", true).map_err(|cause| document.place(rule).problem(cause))?,
+    };
     let mut conditions = compile_conditions(&written.when, false, document)?;
     conditions.extend(compile_conditions(&written.unless, true, document)?);
     let action = compile_action(rule, &pattern, document)?;

@@ -162,7 +162,7 @@ impl Waiter {
     pub async fn outcome(mut self, ticket: &Ticket, request: &HeaderMap) -> Outcome {
         let ending = self.outcome.wait_for(Option::is_some).await.ok().and_then(|ending| ending.clone());
         match ending.unwrap_or(Ending::Abandoned) {
-            Ending::Shared(entry) if entry.lifetime.fresh.is_zero() => Outcome::Unshared,
+            Ending::Shared(entry) if entry.lifetime.is_over_at_once() => Outcome::Unshared,
             Ending::Shared(entry) if entry.serves(ticket, request).is_ok() => {
                 Outcome::Shared(entry, Body::stream(self.reader))
             }
@@ -203,7 +203,7 @@ impl Permit {
             _ => policy.lifetime(&self.ticket, reply, self.cache.purges.ceiling(subject.site)),
         };
         let entry = Arc::new(Entry::new(&self.ticket, subject, reply, lifetime?, self.fill.born));
-        if entry.lifetime.fresh.is_zero() {
+        if entry.lifetime.is_over_at_once() {
             self.cache.passes.mark(&self.ticket, Pass::Unshared);
         } else if self.pass.is_some() {
             self.cache.passes.clear(&self.ticket);

@@ -27,6 +27,13 @@ pub struct Lifetime {
     pub kept: Duration,
 }
 
+impl Lifetime {
+    /// Whether the backend must confirm the reply before each use, even the first.
+    pub fn is_over_at_once(&self) -> bool {
+        self.fresh.is_zero() && self.while_revalidating.is_zero()
+    }
+}
+
 /// What a reply says to a shared cache.
 pub struct Terms<'a> {
     pub control: CacheControl,

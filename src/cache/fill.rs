@@ -190,6 +190,12 @@ impl Permit {
         self.fill.audience.is_some()
     }
 
+    /// Whether the backend may be asked to confirm `stale`. A purge between its look-up and the
+    /// start of this fill would not cover the confirmed copy.
+    pub fn may_confirm(&self, stale: &Entry) -> bool {
+        !self.cache.is_purged(stale)
+    }
+
     /// Opens the reply to those who wait, and gives its entry and the leader's own copy of its
     /// body; [`Self::pump`] must follow. Fails with the reason why it may not be stored.
     pub fn share(

@@ -43,7 +43,7 @@ pub enum Led {
 
 impl Errand {
     pub fn new(request: &Cached<'_>, permit: Permit, stale: Option<Arc<Entry>>) -> Self {
-        let trip = request.trip;
+        let (trip, stale) = (request.trip, stale.filter(|entry| permit.may_confirm(entry)));
         let mut errand = Self {
             snapshot: Arc::clone(trip.snapshot),
             forward: trip.forward.to_owned(),

@@ -19,6 +19,7 @@ use super::passes::Pass;
 use super::policy::PERSONALISED;
 use super::relay::{Reader, Relay};
 use super::{Cache, Entry, Policy, Subject, Ticket};
+use crate::sitecore::{content_api, marketing};
 use crate::wire::Body;
 
 const SHARDS: usize = 32;
@@ -27,6 +28,7 @@ const MOST_FILLS: usize = 20_000;
 /// A reply that nobody is waiting for may trickle for this long.
 const LONGEST_UNWATCHED: Duration = Duration::from_secs(300);
 const COST_PER_PIECE: usize = 64;
+const HAS_PARAMETERS: &str = "the request has marketing parameters";
 
 type ByKey = HashMap<Vec<u8>, Vec<Arc<Fill>>>;
 
@@ -208,12 +210,17 @@ impl Permit {
             Some(Pass::Personalised) => Err(PERSONALISED),
             _ => policy.lifetime(&self.ticket, reply, self.cache.purges.ceiling(subject.site)),
         };
-        let entry = Arc::new(Entry::new(&self.ticket, subject, reply, lifetime?, self.fill.born));
-        if entry.lifetime.is_over_at_once() {
+        let lifetime = lifetime?;
+        if lifetime.is_over_at_once() {
             self.cache.passes.mark(&self.ticket, Pass::Unshared);
         } else if self.pass.is_some() {
             self.cache.passes.clear(&self.ticket);
         }
+        // A parameter that is not in the key must not be in the reply, so such a reply is its visitor's.
+        if marketing::stripped(&subject.visit.url).is_some() {
+            return Err(HAS_PARAMETERS);
+        }
+        let entry = Arc::new(Entry::new(&self.ticket, subject, reply, lifetime, self.fill.born));
         let body = Body::stream(self.fill.relay.reader().ok_or("not a whole reply")?);
         self.fill.outcome.send_replace(Some(Ending::Shared(Arc::clone(&entry))));
         Ok((entry, body))
@@ -224,10 +231,10 @@ impl Permit {
         let is_passing = reply.status.is_server_error() || matches!(reply.status.as_u16(), 304 | 429);
         if reason == PERSONALISED {
             self.cache.store.remove(&self.ticket.key);
-            if crate::sitecore::content_api::is_personalised(&reply.headers) {
+            if content_api::is_personalised(&reply.headers) {
                 self.cache.passes.mark(&self.ticket, Pass::Personalised);
             }
-        } else if !is_passing {
+        } else if !is_passing && reason != HAS_PARAMETERS {
             self.cache.passes.mark(&self.ticket, Pass::Unshared);
             if let Some(stale) = stale.filter(|_| self.ticket.unknown_cookie.is_none()) {
                 self.cache.store.retain_under(&self.ticket.key, |entry| !entry.is_variant_of(stale));

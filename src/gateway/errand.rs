@@ -109,10 +109,6 @@ impl Errand {
         }
         let (limit, is_confirmed) = (policy.object_size, confirmed.is_some());
         let checked = if self.is_query { check_answer(&head, &mut body, &trip, limit).await } else { Ok(()) };
-        // A parameter that is not in the key must not be in the reply, so such a reply is its visitor's.
-        let has_parameters = marketing::stripped(&self.visit.url).is_some();
-        let checked =
-            checked.and(if has_parameters { Err("the request has marketing parameters") } else { Ok(()) });
 
         match checked.and_then(|()| permit.share(policy, trip.subject(), &head)) {
             Ok((entry, own_copy)) => {

@@ -117,13 +117,14 @@ impl Cache {
         sibling: Option<&Entry>,
         alone: bool,
     ) -> Turn {
+        let mut shard = self.fills.shard(&ticket.key);
+        // Under the lock, so that a fill either sees a new mark or is disowned after it.
         let pass = self.passes.of(ticket);
         let audience = (!alone && pass.is_none()).then(|| Audience {
             partition: ticket.partition.clone(),
             has_unknown_cookie: ticket.unknown_cookie.is_some(),
             selection: sibling.map(|entry| entry.selection(request)).unwrap_or_default(),
         });
-        let mut shard = self.fills.shard(&ticket.key);
         // Which purges cover a reply is not known before it comes, so any purge ends the joining.
         let born = self.purges.latest();
         let is_joinable = |fill: &&Arc<Fill>| {
@@ -230,10 +231,11 @@ impl Permit {
     pub fn keep_to_leader(self, reply: &Parts, reason: &str, stale: Option<&Entry>) {
         let is_passing = reply.status.is_server_error() || matches!(reply.status.as_u16(), 304 | 429);
         if reason == PERSONALISED {
-            self.cache.store.remove(&self.ticket.key);
             if content_api::is_personalised(&reply.headers) {
                 self.cache.passes.mark(&self.ticket, Pass::Personalised);
             }
+            // A plain page that is still on its way would hide the variants too.
+            self.cache.drop_key(&self.ticket.key);
         } else if !is_passing && reason != HAS_PARAMETERS {
             self.cache.passes.mark(&self.ticket, Pass::Unshared);
             if let Some(stale) = stale.filter(|_| self.ticket.unknown_cookie.is_none()) {

@@ -117,9 +117,7 @@ impl Cache {
 
     /// Drops all that is stored for an address, after a request that may have changed it.
     pub fn invalidate(&self, url: &Url) {
-        let key = ticket::key(url);
-        self.fills.disown(&key);
-        self.store.remove(&key);
+        self.drop_key(&ticket::key(url));
     }
 
     /// Takes effect at once, whatever the cache holds; [`Self::tidy`] frees the memory.
@@ -138,6 +136,11 @@ impl Cache {
             self.store.retain(|entry| !self.is_purged(entry));
         }
         self.store.run_pending_tasks();
+    }
+
+    fn drop_key(&self, key: &[u8]) {
+        self.fills.disown(key);
+        self.store.remove(key);
     }
 
     fn is_purged(&self, entry: &Entry) -> bool {

@@ -40,17 +40,31 @@ const INCIDENTAL: [&str; 31] = [
     "x-real-ip",
 ];
 
+/// The starts of the names under which sign-in proxies say who the visitor is.
+const IDENTITIES: [&str; 7] = [
+    "cf-access-",
+    "x-amzn-oidc-",
+    "x-ms-client-principal",
+    "x-goog-authenticated-user-",
+    "x-goog-iap-",
+    "x-auth-request-",
+    "remote-user",
+];
+
+/// The starts of the names of Sitecore's and Next.js's own.
+const FRAMEWORKS: [&str; 5] = ["sc_", "x-sitecore-", "x-middleware-", "x-nextjs-", "x-now-"];
+
 /// Backends act on these without naming them in `Vary`: credentials, the SDKs' own headers,
 /// and what a trusted proxy says.
 pub fn shapes_page(name: &str) -> bool {
     ["apikey", "api-key", "api_key", "-token", "-url", "-subrequest"].iter().any(|end| name.ends_with(end))
-        || ["sc_", "x-sitecore-"].iter().any(|start| name.starts_with(start))
+        || FRAMEWORKS.iter().chain(&IDENTITIES).any(|start| name.starts_with(start))
         || (name.starts_with("x-forwarded-") && name != "x-forwarded-for" && name != "x-forwarded-proto")
 }
 
 /// An API may take a credential under any name, so all count that are not known not to.
 pub fn shapes_query(name: &str) -> bool {
-    !any_glob(&INCIDENTAL, name)
+    shapes_page(name) || !any_glob(&INCIDENTAL, name)
 }
 
 /// The head serves variants under one URL, by an inner rewrite that it reports.

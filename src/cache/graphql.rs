@@ -39,7 +39,7 @@ impl Query {
         Ok(Self { digest: digest(&request.ok_or("not one GraphQL request")?)?, is_in_address: false })
     }
 
-    /// `None` if the address has no query.
+    /// `None` if the address has no part of a GraphQL request.
     pub fn from_address(url: &Url) -> Option<Result<Self, &'static str>> {
         let all = |name: &'static str| {
             url.pairs()
@@ -48,7 +48,10 @@ impl Query {
         };
         let [query, operation_name, variables, extensions] =
             PARAMETERS.map(|name| all(name).next().filter(|value| !value.is_empty()));
-        let query = query?.into_owned();
+        let Some(query) = query.map(Into::into) else {
+            // A persisted query, whose text we cannot check.
+            return operation_name.or(variables).or(extensions).map(|_| Err("not one GraphQL request"));
+        };
         let request = || {
             let known = PARAMETERS
                 .iter()

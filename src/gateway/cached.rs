@@ -233,6 +233,10 @@ async fn read_query(trip: &Trip<'_>, payload: &mut Payload) -> Result<Option<Que
     {
         return in_address.filter(|_| trip.visit.only_reads()).transpose().map_err(bypass);
     }
+    // The backend might run either of the two.
+    if in_address.is_some() {
+        return Err(bypass("not one GraphQL request"));
+    }
     let limit = trip.snapshot.limits.graphql_size.in_memory();
     let body = payload.body.gather(limit, trip.snapshot.limits.header_timeout.0).await;
     let body = body.ok_or_else(|| bypass("the body is slow, or larger than limits.graphql_size"))?;

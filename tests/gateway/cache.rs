@@ -7,10 +7,6 @@ use crate::support::*;
 
 const TTL: &str = "cache = { ttl = '1h' }";
 
-fn controlled(directives: &str) -> Message {
-    reply(200).with("Cache-Control", directives)
-}
-
 /// Whether a second request is answered without the backend.
 fn is_kept(settings: &str, head: Message) -> bool {
     let backend = Backend::counting(head);
@@ -232,7 +228,7 @@ fn an_object_past_the_limit_is_streamed_and_not_stored() {
 
 #[test]
 fn the_cache_holds_no_more_than_its_size() {
-    let backend = Backend::always(reply(200).with_body([0; 30_000]));
+    let backend = Backend::always(reply(200).with_body([0; 25_000]));
     let gateway = Gateway::start(&shop(&backend.url, &format!("{TTL}\n[cache]\nmax_size = 100000")));
     let pages: Vec<_> = (0..10).map(|number| format!("shop.test/{number}")).collect();
     for page in &pages {

@@ -21,7 +21,7 @@ fn with_cookie(cookie: &str) -> Message {
 fn assert_bypasses(request: &Message, reason: &str) {
     let gateway = start(public());
     gateway.get("shop.test/");
-    let status = format!("Foregate; fwd=bypass; detail=\"{reason}\"");
+    let status = bypassed(reason);
     assert_eq!(gateway.send(request).served(), ("2", &*status), "{request:?}");
     assert_eq!(gateway.send(request).served(), ("3", &*status));
     assert_eq!(gateway.get("shop.test/").served(), ("1", HIT));
@@ -83,6 +83,7 @@ fn editing_and_preview_bypass_the_cache() {
     for request in [
         get("shop.test/?sc_mode=preview"),
         get("shop.test/sitecore/api/graph/edge?query=a"),
+        get("shop.test/sitecore/api/layout/render/jss?item=/&sc_mode=edit"),
         get("shop.test/").with("sc_editMode", "false"),
         with_cookie("__prerender_bypass=a"),
         with_cookie("website#sc_mode=edit"),
@@ -102,7 +103,7 @@ fn analytics_consent_and_ignored_cookies_share_the_page() {
 #[test]
 fn an_unknown_cookie_neither_fills_nor_uses_a_page_that_is_not_public() {
     let gateway = start(reply(200));
-    let status = not_stored("the request has an unknown cookie");
+    let status = not_stored("the request has an unknown cookie, basket");
     assert_eq!(gateway.send(&with_cookie("basket=a")).served(), ("1", &*status));
     assert_eq!(gateway.get("shop.test/").served(), ("2", STORED));
     assert_eq!(gateway.send(&with_cookie("basket=a")).text(), "3");
@@ -135,9 +136,13 @@ fn a_stored_reply_never_replays_its_cookie() {
 
 #[test]
 fn an_api_key_or_a_language_cookie_is_part_of_the_key() {
-    for (name, first, second) in
-        [("sc_apikey", "a", "b"), ("X-Api-Key", "a", "b"), ("Cookie", "website#lang=en", "website#lang=da")]
-    {
+    for (name, first, second) in [
+        ("sc_apikey", "a", "b"),
+        ("X-Api-Key", "a", "b"),
+        ("Cf-Access-Jwt-Assertion", "a", "b"),
+        ("X-Middleware-Prefetch", "1", "0"),
+        ("Cookie", "website#lang=en", "website#lang=da"),
+    ] {
         let gateway = start(reply(200));
         let with = |value| gateway.send(&get("shop.test/").with(name, value)).text();
         assert_eq!([with(first), with(second), with(first)], ["1", "2", "1"], "{name}");
@@ -153,4 +158,48 @@ fn a_host_that_a_visitor_claims_does_not_reach_the_stored_page() {
     gateway.send(&get("shop.test/").with("X-Forwarded-Host", "other.test"));
     assert_eq!(backend.last().lines("x-forwarded-host"), ["shop.test"]);
     assert_eq!(gateway.get("shop.test/").served(), ("<a href=\"http://shop.test/a\">", HIT));
+}
+
+#[test]
+fn a_cookie_named_in_key_cookies_chooses_between_stored_pages() {
+    let backend = Backend::counting(reply(200));
+    let gateway = Gateway::start(&shop(&backend.url, "cache = { ttl = '1h', key_cookies = ['currency'] }"));
+    let paying = |cookie| gateway.send(&with_cookie(cookie)).text();
+    assert_eq!(["currency=eur", "currency=dkk", "_ga=1; currency=eur"].map(paying), ["1", "2", "1"]);
+}
+
+#[test]
+fn no_setting_may_name_a_session_cookie() {
+    for key in ["ignore_cookies", "key_cookies"] {
+        let settings = format!("cache = {{ {key} = ['ASP.NET_SessionId'] }}");
+        let outcome = Folder::with_config(&shop("http://127.0.0.1:1", &settings)).run(&["check"]);
+        assert_eq!((outcome.code, outcome.text.contains("always bypasses the cache")), (1, true), "{key}");
+    }
+}
+
+#[test]
+fn once_a_variant_is_seen_not_even_the_plain_page_is_shared() {
+    let backend = Backend::new(|request, number| {
+        let path =
+            if request.header("cookie").is_some() { "/_variantId_a/_site_shop/" } else { "/_site_shop/" };
+        reply(200).with("x-sc-rewrite", path).with_body(number.to_string())
+    });
+    let gateway = Gateway::start(&shop(&backend.url, FORCED));
+    let status = not_stored("personalised");
+    assert_eq!(gateway.get("shop.test/").served(), ("1", STORED));
+    assert_eq!(gateway.send(&with_cookie("sc_cid=a")).text(), "2");
+    assert_eq!(gateway.get("shop.test/").served(), ("3", &*status));
+    assert_eq!(gateway.get("shop.test/").served(), ("4", &*status));
+}
+
+#[test]
+fn a_plain_page_on_its_way_is_not_stored_once_a_variant_is_seen() {
+    let backend = ManualBackend::new();
+    let gateway = Gateway::start(&shop(&backend.url, FORCED));
+    let mut visitor = gateway.ask(&get("shop.test/"));
+    let (_, server) = backend.next_request();
+    gateway.exchange(&with_cookie("sc_cid=a"), &backend, reply(200).with("x-sc-rewrite", "/_variantId_a/"));
+    server.finish(reply(200).with_body("plain"));
+    assert_eq!(visitor.receive().text(), "plain");
+    assert_eq!(gateway.peek("shop.test/").status(), 504);
 }

@@ -25,10 +25,6 @@ fn refetched(gateway: &Gateway) -> Vec<&'static str> {
     PAGES.into_iter().filter(|page| gateway.get(page).cache_status() == STORED).collect()
 }
 
-fn purge(gateway: &Gateway, body: &str) -> u16 {
-    gateway.send_admin(&request("POST", "localhost/api/purge").with_body(body)).status()
-}
-
 fn webhook(query: &str) -> Message {
     request("POST", &format!("shop.test/.foregate/publish{query}"))
 }
@@ -49,7 +45,7 @@ fn a_purge_removes_what_it_names_and_nothing_else() {
         (r#"{"tag": "front"}"#, &[story]),
         (r#"{"tag": "price"}"#, &[]),
     ] {
-        assert_eq!((purge(&gateway, body), &refetched(&gateway)[..]), (200, purged), "{body}");
+        assert_eq!((gateway.purge(body), &refetched(&gateway)[..]), (200, purged), "{body}");
     }
 }
 
@@ -63,7 +59,7 @@ fn a_faulty_purge_removes_nothing() {
         (r#"{"url": "/news", "tag": "prices"}"#, 400),
         (r#"{"site": "shopp"}"#, 404),
     ] {
-        assert_eq!((purge(&gateway, body), refetched(&gateway)), (status, vec![]), "{body}");
+        assert_eq!((gateway.purge(body), refetched(&gateway)), (status, vec![]), "{body}");
     }
 }
 
@@ -82,7 +78,7 @@ fn purging_a_url_removes_all_its_variants() {
         variants.into_iter().flat_map(|field| [variant(field, "gzip"), variant(field, "br")]).collect()
     };
     assert_eq!([editions(), editions()], ["112233"; 2]);
-    assert_eq!(purge(&gateway, r#"{"url": "http://shop.test/page"}"#), 200);
+    assert_eq!(gateway.purge(r#"{"url": "http://shop.test/page"}"#), 200);
     assert_eq!(editions(), "445566");
 }
 
@@ -106,7 +102,7 @@ fn a_fetch_begun_before_a_purge_is_not_stored() {
         if head_comes_first {
             visitor.head();
         }
-        assert_eq!(purge(&gateway, r#"{"url": "/news"}"#), 200);
+        assert_eq!(gateway.purge(r#"{"url": "/news"}"#), 200);
         server.write(rest);
         if !head_comes_first {
             visitor.head();
@@ -128,7 +124,7 @@ fn a_rewritten_page_is_purged_by_either_address() {
         .serve();
     gateway.get("shop.test/products/7");
     for (url, edition) in [("/products/7", "2"), ("/product?id=7", "3")] {
-        purge(&gateway, &format!(r#"{{"url": "{url}"}}"#));
+        gateway.purge(&format!(r#"{{"url": "{url}"}}"#));
         assert_eq!(gateway.get("shop.test/products/7").served(), (edition, STORED));
     }
 }
@@ -140,7 +136,7 @@ fn behind_a_trusted_proxy_a_page_is_purged_by_its_public_address() {
     let gateway = Gateway::start(&shop(&backend.url, &format!("{TTL}\n{listen}")));
     let forwarded = get("shop.test/news").with("X-Forwarded-Host", "public.test");
     gateway.send(&forwarded);
-    assert_eq!(purge(&gateway, r#"{"url": "https://public.test/news"}"#), 200);
+    assert_eq!(gateway.purge(r#"{"url": "https://public.test/news"}"#), 200);
     assert_eq!(gateway.send(&forwarded).served(), ("2", STORED));
 }
 
@@ -218,7 +214,7 @@ fn the_webhook_is_neither_redirected_nor_passed_on() {
 fn what_is_stored_while_a_publish_settles_is_short_lived() {
     let gateway = filled(WEBHOOK);
     gateway.send(&webhook("?site=blog").with("X-Api-Key", "hush"));
-    purge(&gateway, "{}");
+    gateway.purge("{}");
     assert_eq!(refetched(&gateway), PAGES);
     eventually("the page expires", || gateway.get("blog.test/news").cache_status() != HIT);
     assert_eq!(gateway.get("shop.test/news").cache_status(), HIT);

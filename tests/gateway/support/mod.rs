@@ -16,7 +16,7 @@ use std::time::Duration;
 
 pub use backend::{Backend, ManualBackend};
 pub use browser::Browser;
-pub use caching::{HIT, STORED, eventually, not_stored};
+pub use caching::{HIT, STALE_HIT, STORED, bypassed, controlled, eventually, not_stored};
 pub use coding::{CODINGS, encode};
 pub use message::{Message, get, html, reply, request};
 pub use nginx::Nginx;

@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from client import LOOPBACK, Target
 from errors import BenchError, expect
 
 GRACE_SECONDS = 15
+SEQUENCE_CONNECTIONS = 32
+SEQUENCE_STEP_SECONDS = 2
 SUMMARY_SCRIPT = Path(__file__).with_name("summary.lua")
 
 
@@ -22,9 +25,25 @@ class Load:
 def wrk(target: Target, seconds: int, connections: int = 64, numbers: int = 0) -> Load:
     """With `numbers`, each request has one of that many in place of the path's `NUMBER`."""
     script = SUMMARY_SCRIPT.with_stem("numbered") if numbers else SUMMARY_SCRIPT
+    return _wrk(target, seconds, connections, script, numbers)
+
+
+def each_number(target: Target, count: int, within_seconds: int) -> None:
+    """Ask for every number from 1 to `count`, at least once, in place of the path's `NUMBER`."""
+    script, deadline = SUMMARY_SCRIPT.with_stem("sequence"), time.monotonic() + within_seconds
+    first = 1
+    while first <= count:
+        if time.monotonic() > deadline:
+            raise BenchError(f"only {first - 1:,} of {count:,} requests in {within_seconds} s")
+        step = _wrk(target, SEQUENCE_STEP_SECONDS, SEQUENCE_CONNECTIONS, script, first, count)
+        # Replies come out of order, so the next step goes over the end of this one again.
+        first += max(0, step.requests - SEQUENCE_CONNECTIONS)
+
+
+def _wrk(target: Target, seconds: int, connections: int, script: Path, *arguments: int) -> Load:
     command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "-s", str(script)]
     command += ["-H", f"Host: {target.host}", *target.header_options()]
-    command += [f"http://{LOOPBACK}:{target.port}{target.path}", str(numbers)]
+    command += [f"http://{LOOPBACK}:{target.port}{target.path}", *map(str, arguments)]
     summary = json.loads(process.run(command, seconds + GRACE_SECONDS).splitlines()[-1])
     return _load("wrk", summary["requests"], summary["bytes"], summary["errors"])
 

@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterable
 
 from lab import Lab
 from measurements import iis_rules, large_bodies, long_list, slow_reader
+from measurements import cache_size, iis_rules, long_list, slow_reader
 from measurements.figure import Figure
 
 MEASUREMENTS: dict[str, Callable[[Lab], Iterable[Figure]]] = {
@@ -22,4 +23,6 @@ MEASUREMENTS: dict[str, Callable[[Lab], Iterable[Figure]]] = {
     "long-list": long_list.measure,
     "iis-rules": iis_rules.measure,
     "large-bodies": large_bodies.measure,
+    "cache-memory": cache_size.memory,
+    "large-purge": cache_size.large_purge,
 }

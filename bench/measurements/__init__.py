@@ -14,8 +14,7 @@ Files put in `lab.origin.root` are served by the origin. Raise BenchError when a
 from collections.abc import Callable, Iterable
 
 from lab import Lab
-from measurements import iis_rules, large_bodies, long_list, slow_reader
-from measurements import cache_size, iis_rules, long_list, slow_reader
+from measurements import cache_size, iis_rules, large_bodies, long_list, slow_reader
 from measurements.figure import Figure
 
 MEASUREMENTS: dict[str, Callable[[Lab], Iterable[Figure]]] = {

@@ -30,7 +30,7 @@ pub struct Table {
     text: String,
     slots: Vec<Slot>,
     /// The latest row under each key. Keys only narrow the search: each candidate is compared.
-    buckets: HashMap<u64, u32>,
+    buckets: HashMap<u32, u32>,
     hasher: DefaultHashBuilder,
     has_hosts: bool,
     has_queries: bool,
@@ -151,11 +151,11 @@ impl Table {
         }
     }
 
-    fn key(&self, host: &str, path: &str, parameter: &str) -> u64 {
-        self.hasher.hash_one((host, path, parameter))
+    fn key(&self, host: &str, path: &str, parameter: &str) -> u32 {
+        self.hasher.hash_one((host, path, parameter)) as u32
     }
 
-    fn bucket(&self, key: u64) -> impl Iterator<Item = usize> {
+    fn bucket(&self, key: u32) -> impl Iterator<Item = usize> {
         let latest = self.buckets.get(&key).copied();
         std::iter::successors(latest, |later| self.slots[*later as usize].previous)
             .map(|number| number as usize)

@@ -28,7 +28,32 @@ pub fn separator(text: &str, score: impl Fn(&[&str]) -> usize) -> u8 {
 
 /// Visits each row with its line. Cells come trimmed.
 pub fn for_each_row(text: &str, separator: u8, visit: impl FnMut(u32, &[&str])) {
-    read_rows(text, separator, usize::MAX, visit);
+    if separator.is_ascii() && memchr::memchr2(b'"', b'\r', text.as_bytes()).is_none() {
+        split_rows(text, separator, visit);
+    } else {
+        read_rows(text, separator, usize::MAX, visit);
+    }
+}
+
+/// Text with no quotes needs no CSV reader, which would take a fifth of a long list's loading time.
+fn split_rows(text: &str, separator: u8, mut visit: impl FnMut(u32, &[&str])) {
+    let mut cells = Vec::new();
+    let (mut line, mut start) = (1_u32, 0);
+    for end in memchr::memchr2_iter(separator, b'\n', text.as_bytes()).chain([text.len()]) {
+        let ends_row = text.as_bytes().get(end).is_none_or(|byte| *byte == b'\n');
+        let is_blank_line = ends_row && cells.is_empty() && start == end;
+        if !is_blank_line {
+            cells.push(trim(&text[start..end]));
+        }
+        if ends_row {
+            if !is_blank_line {
+                visit(line, &cells);
+            }
+            cells.clear();
+            line = line.saturating_add(1);
+        }
+        start = end + 1;
+    }
 }
 
 fn read_rows(text: &str, separator: u8, most: usize, mut visit: impl FnMut(u32, &[&str])) {
@@ -122,4 +147,23 @@ fn unpacked_size(bytes: &[u8], limit: u64) -> io::Result<u64> {
         size += io::copy(&mut archive.by_index(number)?.take(allowance), &mut io::sink())?;
     }
     Ok(size)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn text_without_quotes_splits_as_the_csv_reader_reads_it(text in "[a,;é \n]{0,24}") {
+            let (mut split, mut read) = (Vec::new(), Vec::new());
+            split_rows(&text, b',', |line, cells| split.push(format!("{line} {cells:?}")));
+            read_rows(&text, b',', usize::MAX, |line, cells| read.push(format!("{line} {cells:?}")));
+            prop_assert_eq!(split, read);
+        }
+    }
 }

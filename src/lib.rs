@@ -5,10 +5,12 @@
 
 #![forbid(unsafe_code)]
 
+mod access;
 mod admin;
 mod cache;
 mod cli;
 mod config;
+mod docker;
 mod files;
 mod gateway;
 mod log;

@@ -112,6 +112,21 @@ pub fn explain(snapshot: &Snapshot, query: &str) -> Result<Response<Body>, Failu
     Ok(as_json(StatusCode::OK, &json!(gateway::explain(snapshot, &url, Method::GET, HeaderMap::new()))))
 }
 
+/// As Traefik's. `rest` is what follows `/api/http/routers`.
+pub fn routers(snapshot: &Snapshot, method: &Method, rest: &str) -> Result<Response<Body>, Failure> {
+    if method != Method::GET && method != Method::HEAD {
+        return Err(Failure::WrongMethod("GET"));
+    }
+    if rest.is_empty() {
+        return Ok(as_json(StatusCode::OK, &snapshot.routers.all_as_json()));
+    }
+    let id = percent::decode(rest.strip_prefix('/').ok_or(Failure::NoSuchRoute)?);
+    Ok(match snapshot.routers.one_as_json(&id) {
+        Some(router) => as_json(StatusCode::OK, &router),
+        None => as_json(StatusCode::NOT_FOUND, &json!({ "message": format!("router not found: {id}") })),
+    })
+}
+
 fn as_json(status: StatusCode, value: &serde_json::Value) -> Response<Body> {
     reply::typed(status, "application/json", format!("{value}\n"))
 }

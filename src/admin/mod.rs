@@ -1,4 +1,4 @@
-//! The admin listener: readiness, purges and `explain`.
+//! The admin listener: readiness, purges, `explain` and Traefik's routers.
 
 mod api;
 
@@ -14,7 +14,7 @@ use hyper::body::Incoming;
 use api::Failure;
 pub use api::PurgeRequest;
 
-use crate::config::Snapshot;
+use crate::config::AdminAccess;
 use crate::gateway::{Shared, reply};
 use crate::server::{ConnectionLimits, Handler};
 use crate::wire::{Body, Peer, headers, parse_authority};
@@ -35,7 +35,11 @@ impl Admin {
             });
         }
         let snapshot = self.shared.live.snapshot();
-        authorize(&snapshot, request.headers())?;
+        let router = request.uri().path().strip_prefix("/api/http/routers");
+        authorize(&snapshot.admin, request.headers(), router.is_some())?;
+        if let Some(rest) = router {
+            return api::routers(&snapshot, request.method(), rest);
+        }
         match (request.uri().path(), request.method()) {
             ("/api/purge", &Method::POST) => {
                 api::purge(&snapshot, &self.shared.cache, request.into_body()).await
@@ -62,9 +66,14 @@ impl Handler for Admin {
 
 /// Without a token the listener is on loopback, where a web page in a local browser could still
 /// reach it: such a request has a foreign `Host` or `Origin`.
-fn authorize(snapshot: &Snapshot, fields: &HeaderMap) -> Result<(), Failure> {
-    if let Some(token) = &snapshot.admin_token {
-        return token.is_bearer_of(fields).then_some(()).ok_or(Failure::WrongToken);
+fn authorize(access: &AdminAccess, fields: &HeaderMap, reads_routers: bool) -> Result<(), Failure> {
+    match access {
+        AdminAccess::Token(token) => {
+            return token.is_bearer_of(fields).then_some(()).ok_or(Failure::WrongToken);
+        }
+        AdminAccess::Routers if reads_routers => return Ok(()),
+        AdminAccess::Routers | AdminAccess::Ping => return Err(Failure::NoSuchRoute),
+        AdminAccess::Local => {}
     }
     let host = headers::text(fields, header::HOST).unwrap_or_default();
     let is_local = parse_authority(host).is_some_and(|(name, _)| {

@@ -11,7 +11,7 @@ use crate::tls::Certificates;
 pub fn run(config: &Path) -> Result<(), Fault> {
     let mut loaded = Loader::new(config, Environment::default()).load();
     if let Some(snapshot) = &loaded.snapshot {
-        Certificates::load(&snapshot.certificate_dir, &mut Sources::default(), &mut loaded.report);
+        Certificates::load(&snapshot.certificates, &mut Sources::default(), &mut loaded.report);
     }
     let report = loaded.report;
     report.lines().for_each(say);

@@ -3,19 +3,16 @@
 use std::io;
 use std::net::SocketAddr;
 use std::path::Path;
-use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
-use http::{Request, Response, StatusCode, header};
-use hyper::body::Incoming;
-
+use super::sample::{CONNECTIONS, SampleHost, Webhook};
 use super::serve::Running;
-use super::{Fault, client, init, say};
-use crate::config::{Environment, Limits, Loader};
+use super::{Fault, init, say};
+use crate::config::{Environment, Loader};
 use crate::log;
-use crate::samples::{self, Stack};
-use crate::server::{self, ConnectionLimits, Handler, Listener, Server};
-use crate::wire::{Body, Peer, Scheme};
+use crate::samples;
+use crate::server::{self, Listener, Server};
+use crate::wire::Scheme;
 
 /// The repository's own files.
 const FILES: [(&str, &str); 4] = [
@@ -26,7 +23,6 @@ const FILES: [(&str, &str); 4] = [
 ];
 const TOUR: &str = include_str!("tour.txt");
 const SECRET: &str = "demo";
-const BACKEND_CONNECTIONS: usize = 1024;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -65,7 +61,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Fault> {
         if let (Some(http), Some(https), Some(admin)) =
             (address(Scheme::Http), address(Scheme::Https), running.admin_address)
         {
-            gateway.get_or_init(|| http);
+            gateway.get_or_init(|| Webhook { gateway: http.to_string(), secret: SECRET.to_owned() });
             log::flush();
             say(tour([http, https, admin], folder.path()));
         }
@@ -84,7 +80,7 @@ fn tour([http, https, admin]: [SocketAddr; 3], folder: &Path) -> String {
 /// Starts each stack's two hosts on free ports, and names them in the variables that the config reads.
 fn start_backends(
     environment: &mut Environment,
-    gateway: &Arc<OnceLock<SocketAddr>>,
+    gateway: &Arc<OnceLock<Webhook>>,
 ) -> io::Result<Vec<Server>> {
     let mut servers = Vec::new();
     for stack in samples::stacks().map(Arc::new) {
@@ -96,47 +92,8 @@ fn start_backends(
                 format!("http://{}", listener.address),
             );
         }
-        let host = SampleHost { stack, cm_port: cm.address.port(), gateway: Arc::clone(gateway) };
-        servers.push(Server::start(vec![rendering, cm], None, 1, BACKEND_CONNECTIONS, move || host.clone())?);
+        let host = SampleHost { stack, cm_port: cm.address.port(), webhook: Arc::clone(gateway) };
+        servers.push(Server::start(vec![rendering, cm], None, 1, CONNECTIONS, move || host.clone())?);
     }
     Ok(servers)
-}
-
-#[derive(Clone)]
-struct SampleHost {
-    stack: Arc<Stack>,
-    cm_port: u16,
-    /// The gateway's HTTP listener, once it is up.
-    gateway: Arc<OnceLock<SocketAddr>>,
-}
-
-impl SampleHost {
-    /// As a real CM does at the end of a publish.
-    async fn call_webhook(&self) -> Option<()> {
-        let name = self.stack.name();
-        let request = Request::post(format!("/.foregate/publish?site={name}"))
-            .header(header::HOST, format!("www.{name}.localhost"))
-            .header(header::AUTHORIZATION, format!("Bearer {SECRET}"));
-        let called = client::call(*self.gateway.get()?, request.body(String::new()).ok()?).await;
-        called.map(drop).inspect_err(|error| log::error(error)).ok()
-    }
-}
-
-impl Handler for SampleHost {
-    async fn handle(self: Rc<Self>, request: Request<Incoming>, peer: Peer) -> Option<Response<Body>> {
-        let (head, _) = request.into_parts();
-        let response = if peer.listener_port == self.cm_port {
-            self.stack.cm(&head)
-        } else {
-            self.stack.rendering(&head)
-        };
-        if response.status() == StatusCode::SEE_OTHER {
-            self.call_webhook().await;
-        }
-        Some(response.map(Body::from))
-    }
-
-    fn limits(&self) -> ConnectionLimits {
-        Limits::default().for_connections()
-    }
 }

@@ -7,8 +7,10 @@ mod explain;
 mod healthcheck;
 mod init;
 mod purge;
+mod sample;
 mod serve;
 mod test;
+mod traefik;
 
 use std::fmt::Display;
 use std::io::Write;
@@ -40,6 +42,9 @@ enum Command {
     Serve,
     /// Run it in front of built-in sample sites, and print what to try
     Demo(demo::Arguments),
+    /// Run a sample stack, for the repository's compose file
+    #[command(hide = true)]
+    Sample(sample::Arguments),
     /// Write a starter foregate.toml, rules/ and certs/
     Init,
     /// Load everything, and report errors, loops and warnings
@@ -54,11 +59,13 @@ enum Command {
     Healthcheck,
 }
 
-/// A fault that ends a command with the exit code 1.
+/// A fault that ends a command.
 enum Fault {
     /// The command has already said what is wrong.
     Shown,
     Message(String),
+    /// Of Traefik's flags. The exit code is 2.
+    Usage(String),
 }
 
 impl<E: std::error::Error> From<E> for Fault {
@@ -69,22 +76,31 @@ impl<E: std::error::Error> From<E> for Fault {
 
 /// Runs the command that the process was started with.
 pub fn run() -> ExitCode {
+    let outcome = traefik::arguments().map_or_else(run_command, |arguments| traefik::run(&arguments));
+    log::flush();
+    if let Err(Fault::Message(message) | Fault::Usage(message)) = &outcome {
+        complain(format_args!("error: {}", OneLine(message)));
+    }
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Fault::Usage(_)) => ExitCode::from(2),
+        Err(_) => ExitCode::FAILURE,
+    }
+}
+
+fn run_command() -> Result<(), Fault> {
     let Cli { config, command } = Cli::parse();
-    let outcome = match command {
-        Command::Serve => serve::run(&config),
+    match command {
+        Command::Serve => serve::run(Loader::new(&config, Environment::default())),
         Command::Demo(arguments) => demo::run(&arguments),
+        Command::Sample(arguments) => sample::run(arguments),
         Command::Init => init::run(&config),
         Command::Check => check::run(&config),
         Command::Explain(arguments) => explain::run(&config, arguments),
         Command::Test(arguments) => test::run(&config, &arguments),
         Command::Purge(request) => purge::run(&config, &request),
         Command::Healthcheck => healthcheck::run(&config),
-    };
-    log::flush();
-    if let Err(Fault::Message(message)) = &outcome {
-        complain(format_args!("error: {}", OneLine(message)));
     }
-    if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 /// Loads the config for a command that works offline.

@@ -4,7 +4,6 @@ use std::fs::OpenOptions;
 use std::io;
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -13,7 +12,7 @@ use std::time::Duration;
 use super::Fault;
 use crate::admin::Admin;
 use crate::cache::Cache;
-use crate::config::{self, AccessTarget, Environment, Live, Loader, Ports, Snapshot, Startup};
+use crate::config::{AccessTarget, Loader, Ports, Reloader, Snapshot, Startup};
 use crate::files::{Report, Sources};
 use crate::gateway::{Gateway, Shared};
 use crate::log::{self, AccessLog};
@@ -25,9 +24,9 @@ use crate::wire::Scheme;
 
 const ADMIN_CONNECTIONS: usize = 256;
 
-pub fn run(config: &Path) -> Result<(), Fault> {
+pub fn run(loader: Loader) -> Result<(), Fault> {
     server::runtime()?.block_on(async {
-        Running::start(Loader::new(config, Environment::default()))?.until_stopped().await;
+        Running::start(loader)?.until_stopped().await;
         Ok(())
     })
 }
@@ -55,18 +54,18 @@ impl Running {
         let listeners: Vec<_> = sockets.iter().map(|socket| (socket.scheme, socket.address)).collect();
         let admin_address = admin_socket.as_ref().map(|socket| socket.address);
         // Only now is a port of 0 known.
-        snapshot.ports = Ports(listeners.iter().map(|(scheme, address)| (*scheme, address.port())).collect());
+        snapshot.ports = Ports::of(&listeners);
         loader.ports = Some(snapshot.ports.clone());
 
-        let certified = snapshot.ports.default_for(Scheme::Https).map(|_| open_tls(&snapshot)).transpose()?;
+        let has_tls = startup.sniffs_tls || snapshot.ports.default_for(Scheme::Https).is_some();
+        let certified = has_tls.then(|| open_tls(&snapshot)).transpose()?;
         let tls = certified.as_ref().map(|(tls, _)| Arc::clone(tls));
         let shared = Shared {
-            live: Arc::new(Live::new(snapshot)),
+            live: Reloader::start(loader, snapshot, loaded.sources, certified)?,
             cache: open_cache(startup.cache_size)?,
             publishes: Arc::default(),
             access_log: open_access_log(&startup.access_log)?,
         };
-        config::watch(loader, loaded.sources, Arc::clone(&shared.live), certified)?;
 
         let admin = Admin { shared: shared.clone(), ready: Arc::new(AtomicBool::new(true)) };
         let threads =
@@ -116,7 +115,7 @@ fn bind(startup: &Startup) -> io::Result<Vec<Listener>> {
 /// A faulty certificate is reported, and does not keep the other sites from being served.
 fn open_tls(snapshot: &Snapshot) -> Result<(Arc<Tls>, Sources), Fault> {
     let (mut sources, mut report) = (Sources::default(), Report::default());
-    let certificates = Certificates::load(&snapshot.certificate_dir, &mut sources, &mut report);
+    let certificates = Certificates::load(&snapshot.certificates, &mut sources, &mut report);
     report.log();
     let hosts =
         snapshot.sites.iter().flat_map(|site| site.hosts.iter()).filter(|host| **host != HostPattern::Any);
@@ -127,12 +126,12 @@ fn open_tls(snapshot: &Snapshot) -> Result<(Arc<Tls>, Sources), Fault> {
         let more = if public.len() > 1 { format!(" and {} more", public.len() - 1) } else { String::new() };
         log::warn(format_args!(
             "there is no certificate for {host}{more}; add one to {}",
-            snapshot.certificate_dir.display()
+            snapshot.certificates.folder.display()
         ));
     }
-    let tls = Tls::new(certificates, &snapshot.startup.data_dir)?;
+    let tls = Tls::new(certificates, &snapshot.startup.data_dir, snapshot.startup.sniffs_tls)?;
     // Made now, so that it can be trusted before the first visit.
-    if !local.is_empty()
+    if (!local.is_empty() || snapshot.docker.is_some())
         && let Err(error) = tls.local_ca().open()
     {
         log::error(error);

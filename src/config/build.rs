@@ -9,10 +9,12 @@ use toml::Spanned;
 use super::file::{self, File};
 use super::load::Load;
 use super::snapshot::AccessTarget;
-use super::{Ports, Snapshot, Startup, sites};
+use super::{AdminAccess, Ports, Snapshot, Startup, sites};
+use crate::docker::{self, Constraint, Endpoint};
 use crate::files::Problem;
 use crate::files::toml::Document;
 use crate::routing::Router;
+use crate::tls::Locations;
 use crate::upstream::{Backend, Trust};
 use crate::wire::Scheme;
 
@@ -22,9 +24,15 @@ const LARGEST_CA_FILE: u64 = 16 << 20;
 
 /// Goes on past a fault to find the next. The snapshot is whole only if none was reported.
 pub fn snapshot(file: File, document: &Document<'_>, ports: Option<Ports>, load: &mut Load<'_>) -> Snapshot {
-    let startup = startup(&file, document, load);
-    let configured =
-        || Ports(startup.listeners.iter().map(|(scheme, address)| (*scheme, address.port())).collect());
+    let mut snapshot = without_sites(&file, document, load);
+    snapshot.ports = ports.unwrap_or(snapshot.ports);
+    sites::add_all(&mut snapshot, &file.site, document, load);
+    snapshot
+}
+
+pub fn without_sites(file: &File, document: &Document<'_>, load: &mut Load<'_>) -> Snapshot {
+    let startup = startup(file, document, load);
+    let ports = Ports::of(&startup.listeners);
     let certificate_dir =
         load.folder.join(file.tls.dir.as_ref().map_or(Path::new("certs"), |dir| dir.get_ref()));
     if let Some(dir) = file.tls.dir.as_ref().filter(|_| !certificate_dir.is_dir()) {
@@ -39,21 +47,36 @@ pub fn snapshot(file: File, document: &Document<'_>, ports: Option<Ports>, load:
         .iter()
         .map(|(name, written)| (name.clone(), Arc::new(backend(name, written, document, load))));
 
-    let mut snapshot = Snapshot {
-        backends: backends.collect(),
-        ports: ports.unwrap_or_else(configured),
+    let backends = backends.collect();
+    let services =
+        file.backend.iter().filter_map(|(name, written)| Some((name, written.get_ref().service.as_ref()?)));
+    if let Some((_, service)) = services.clone().next().filter(|_| file.docker.is_none()) {
+        load.report.error(
+            document.place(service).problem("only Docker can find a `service`; add a `[docker]` table"),
+        );
+    }
+    let token = file.admin.as_ref().and_then(|admin| admin.get_ref().token.clone());
+    Snapshot {
+        backends,
+        services: services.map(|(name, service)| (name.clone(), service.get_ref().clone())).collect(),
+        docker: file.docker.as_ref().and_then(|docker| load.report.keep(discovery(docker, &ports, document))),
+        routers: Default::default(),
+        ports,
         startup,
-        certificate_dir,
-        trusted_proxies: file.listen.map(|listen| listen.into_inner().trusted_proxies).unwrap_or_default(),
-        admin_token: file.admin.and_then(|admin| admin.into_inner().token),
-        publish: file.publish,
+        certificates: Locations { folder: certificate_dir, lists: Vec::new() },
+        trusted_proxies: file
+            .listen
+            .as_ref()
+            .map(|listen| listen.get_ref().trusted_proxies.clone())
+            .unwrap_or_default(),
+        forwarders: Vec::new(),
+        admin: token.map_or(AdminAccess::Local, AdminAccess::Token),
+        publish: file.publish.clone(),
         limits: file.limits,
         sites: Vec::new(),
         router: Router::new(),
         rules_digest: 0,
-    };
-    sites::add_all(&mut snapshot, &file.site, document, load);
-    snapshot
+    }
 }
 
 fn startup(file: &File, document: &Document<'_>, load: &mut Load<'_>) -> Startup {
@@ -69,12 +92,46 @@ fn startup(file: &File, document: &Document<'_>, load: &mut Load<'_>) -> Startup
         admin: load.report.keep(admin_address(file.admin.as_ref(), document)).flatten(),
         cache_size: file.cache.max_size.map_or(DEFAULT_CACHE_SIZE, |size| size.0),
         connections: file.limits.connections.get(),
-        access_log: match file.log.access.as_deref() {
-            None | Some("stdout") => AccessTarget::Stdout,
-            Some("off") => AccessTarget::Off,
-            Some(path) => AccessTarget::File(load.folder.join(path)),
-        },
+        access_log: access_target(file.log.access.as_deref().unwrap_or("stdout"), load),
+        docker: file.docker.as_ref().and_then(|docker| {
+            let endpoint = docker.get_ref().endpoint.clone().map_or_else(Endpoint::of_environment, Ok);
+            load.report.keep(
+                endpoint.map_err(|cause| document.place(docker).problem(format!("in DOCKER_HOST, {cause}"))),
+            )
+        }),
+        sniffs_tls: false,
     }
+}
+
+pub fn access_target(written: &str, load: &Load<'_>) -> AccessTarget {
+    match written {
+        "stdout" => AccessTarget::Stdout,
+        "off" => AccessTarget::Off,
+        path => AccessTarget::File(load.folder.join(path)),
+    }
+}
+
+fn discovery(
+    written: &Spanned<file::Docker>,
+    ports: &Ports,
+    document: &Document<'_>,
+) -> Result<docker::Settings, Problem> {
+    let file::Docker { network, constraints, entry_points, .. } = written.get_ref();
+    if let Some(port) = entry_points.values().find(|port| !ports.has(**port)) {
+        return Err(document
+            .place(written)
+            .problem(format!("nothing listens on port {port}; add it under `[listen]`")));
+    }
+    let constraint = constraints
+        .as_ref()
+        .map(|text| Constraint::parse(text.get_ref()).map_err(|cause| document.place(text).problem(cause)));
+    let mut settings = docker::Settings {
+        network: network.clone(),
+        constraint: constraint.transpose()?,
+        ..Default::default()
+    };
+    settings.name_listeners(&ports.0, entry_points);
+    Ok(settings)
 }
 
 fn listeners(
@@ -139,7 +196,11 @@ fn backend(
                 .problem("requests queue only for a `rate_limit`; add one, or remove `queue`"),
         );
     }
-    if backend.servers.is_empty() {
+    if let Some(service) = settings.service.as_ref().filter(|_| !backend.servers.is_empty()) {
+        load.report
+            .error(document.place(service).problem("a backend has `servers` or a `service`; remove one"));
+    }
+    if backend.servers.is_empty() && settings.service.is_none() {
         load.report
             .error(document.place(written).problem(format!("the backend `{name}` has no servers; add one")));
     }

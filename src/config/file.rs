@@ -7,10 +7,13 @@ use std::path::PathBuf;
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::Limits;
+use super::access::{AuthSettings, HeaderSettings, HstsSettings};
 use super::network::{Address, Addresses};
 use super::publish::Publish;
-use super::{Limits, Networks};
+use crate::access::Networks;
 use crate::cache::CacheSettings;
+use crate::docker::{ComposeService, Endpoint};
 use crate::files::{Size, Switch, Time};
 use crate::routing::HostPattern;
 use crate::rules::{CanonicalSettings, Languages};
@@ -30,6 +33,7 @@ pub struct File {
     pub publish: Publish,
     pub log: Log,
     pub limits: Limits,
+    pub docker: Option<Spanned<Docker>>,
     pub backend: BTreeMap<String, Spanned<Backend>>,
     pub site: Vec<Spanned<Scope>>,
 }
@@ -88,8 +92,21 @@ pub struct Log {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
+pub struct Docker {
+    pub endpoint: Option<Endpoint>,
+    pub network: Option<String>,
+    pub constraints: Option<Spanned<String>>,
+    /// Names for listeners, by port.
+    #[serde(default)]
+    pub entry_points: BTreeMap<String, u16>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Backend {
+    #[serde(default)]
     pub servers: Vec<Server>,
+    pub service: Option<Spanned<ComposeService>>,
     pub timeout: Option<Time>,
     #[serde(default)]
     pub host_header: HostHeader,
@@ -100,7 +117,7 @@ pub struct Backend {
 
 /// A `[[site]]` or a `[[site.route]]`. They are one type because serde's `flatten` would lose
 /// line numbers and unknown keys.
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Scope {
     // A site's only.
@@ -127,6 +144,11 @@ pub struct Scope {
     pub compress: Option<Compress>,
     pub cache: Option<Spanned<Switch<CacheSettings>>>,
     pub allow: Option<Networks>,
+    pub deny: Option<Networks>,
+    pub basic_auth: Option<Spanned<Switch<AuthSettings>>>,
+    pub request_headers: Option<HeaderSettings>,
+    pub response_headers: Option<HeaderSettings>,
+    pub hsts: Option<Switch<HstsSettings>>,
 }
 
 impl Scope {
@@ -148,6 +170,11 @@ impl Scope {
             compress: self.compress.or(site.compress),
             cache: self.cache.or(site.cache),
             allow: self.allow.or(site.allow),
+            deny: self.deny.or(site.deny),
+            basic_auth: self.basic_auth.or(site.basic_auth),
+            request_headers: self.request_headers.or(site.request_headers),
+            response_headers: self.response_headers.or(site.response_headers),
+            hsts: self.hsts.or(site.hsts),
             ..self
         }
     }

@@ -1,7 +1,7 @@
 //! Reading the config and the files that it names.
 
 use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hash};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -9,8 +9,11 @@ use std::sync::{Arc, Weak};
 
 use toml::de::DeTable;
 
+use super::folder::Folder;
 use super::rule_files::{self, RuleFiles};
-use super::{Environment, Ports, Snapshot, build, file};
+use super::{Environment, Ports, Snapshot, build, containers, file, traefik};
+use crate::docker::Inventory;
+use crate::docker::flags::Flags;
 use crate::files::toml::Document;
 use crate::files::{Place, Problem, Report, Sources, text};
 use crate::rules::{RuleFile, WebRoot};
@@ -22,10 +25,21 @@ const LARGEST_CONFIG: u64 = 16 << 20;
 pub struct Loader {
     path: PathBuf,
     environment: Environment,
+    /// They stand in for the file.
+    flags: Option<Flags>,
     /// Set once the listeners are bound.
     pub ports: Option<Ports>,
+    of_file: Kept,
+    of_labels: Kept,
+}
+
+/// What one load leaves to the next.
+#[derive(Default)]
+struct Kept {
     rule_files: RuleFiles,
     pacers: Pacers,
+    /// The digest of the rules that were last checked for loops.
+    checked: u64,
 }
 
 /// By backend and rate. A reload that keeps both keeps the queue, or the limit would start afresh.
@@ -42,42 +56,45 @@ pub struct Loaded {
 pub(super) struct Load<'a> {
     pub report: Report,
     pub sources: Sources,
-    pub folder: &'a Path,
+    pub folder: Folder,
     /// Takes in all that decides where an address leads.
     pub rules_digest: DefaultHasher,
-    rule_files: RuleFiles,
-    pacers: Pacers,
+    kept: &'a mut Kept,
     web_roots: HashMap<PathBuf, Arc<WebRoot>>,
 }
 
 impl Loader {
     pub fn new(path: &Path, environment: Environment) -> Self {
-        Self {
-            path: path.to_owned(),
-            environment,
-            ports: None,
-            rule_files: RuleFiles::default(),
-            pacers: Pacers::new(),
-        }
+        let (of_file, of_labels) = Default::default();
+        Self { path: path.to_owned(), environment, flags: None, ports: None, of_file, of_labels }
     }
 
+    pub fn of_flags(flags: Flags) -> Self {
+        Self { flags: Some(flags), ..Self::new(Path::new("foregate.toml"), Environment::default()) }
+    }
+
+    /// The snapshot has no containers yet.
     pub fn load(&mut self) -> Loaded {
-        let mut load = Load {
-            report: Report::default(),
-            sources: Sources::default(),
-            folder: self.path.parent().unwrap_or(Path::new("")),
-            rule_files: std::mem::take(&mut self.rule_files),
-            pacers: std::mem::take(&mut self.pacers),
-            web_roots: HashMap::new(),
-            rules_digest: DefaultHasher::new(),
+        let mut kept = std::mem::take(&mut self.of_file);
+        let mut load = Load::new(Folder::of(&self.path), &mut kept);
+        let built = match &self.flags {
+            Some(flags) => Ok(Some(traefik::snapshot(flags, &mut load))),
+            None => self.snapshot(&mut load),
         };
-        let built = self.snapshot(&mut load);
         let built = load.report.keep(built).flatten();
-        let Load { report, sources, mut rule_files, mut pacers, .. } = load;
-        pacers.retain(|_, pacer| pacer.strong_count() > 0);
-        rule_files.end_load(built.is_some());
-        (self.rule_files, self.pacers) = (rule_files, pacers);
+        let (report, sources) = load.end(built.is_some());
+        self.of_file = kept;
         Loaded { snapshot: built.filter(|_| !report.has_errors()), report, sources }
+    }
+
+    /// A fault in a label costs only its own router, so there is always a snapshot.
+    pub fn add_containers(&mut self, base: &Snapshot, inventory: &Inventory) -> (Snapshot, Report, Sources) {
+        let folder =
+            Folder::of(&self.path).fenced(&[&self.path, &base.startup.data_dir, &base.certificates.folder]);
+        let mut load = Load::new(folder, &mut self.of_labels);
+        let snapshot = containers::add_all(base, inventory, &mut load);
+        let (report, sources) = load.end(true);
+        (snapshot, report, sources)
     }
 
     fn snapshot(&self, load: &mut Load<'_>) -> Result<Option<Snapshot>, Problem> {
@@ -93,7 +110,24 @@ impl Loader {
     }
 }
 
-impl Load<'_> {
+impl<'a> Load<'a> {
+    fn new(folder: Folder, kept: &'a mut Kept) -> Self {
+        let (report, sources, rules_digest, web_roots) = Default::default();
+        Self { report, sources, folder, rules_digest, kept, web_roots }
+    }
+
+    fn end(self, was_whole: bool) -> (Report, Sources) {
+        self.kept.pacers.retain(|_, pacer| pacer.strong_count() > 0);
+        self.kept.rule_files.end_load(was_whole);
+        (self.report, self.sources)
+    }
+
+    /// Whether the rules differ from when this was last asked.
+    pub fn has_new_rules(&mut self) -> bool {
+        let digest = self.rules_digest.finish();
+        std::mem::replace(&mut self.kept.checked, digest) != digest
+    }
+
     /// `name` is as the config gives it, and `place` is where.
     pub fn rule_file(
         &mut self,
@@ -101,17 +135,26 @@ impl Load<'_> {
         place: &Place,
         size_limit: u64,
     ) -> Result<Arc<RuleFile>, Problem> {
-        let (parsed, is_new) = self.rule_files.get(self.folder, name, place, size_limit);
+        let (parsed, is_new) = self.kept.rule_files.get(&self.folder, name, place, size_limit);
+        self.sources.merge(&parsed.sources);
+        parsed.sources.hash(&mut self.rules_digest);
+        // A label's file cannot hold back the other containers until it is mended.
+        if self.folder.is_fenced()
+            && let Err(fault) = parsed.file.clone().and_then(|_| parsed.report.clone().into_result())
+        {
+            let file = parsed.last_good.clone().ok_or_else(|| fault.clone())?;
+            self.report
+                .warn(fault.place.problem(format!("{}; its last good version keeps serving", fault.message)));
+            return Ok(file);
+        }
         if is_new {
             self.report.merge(&parsed.report);
-            self.sources.merge(&parsed.sources);
         }
-        parsed.sources.hash(&mut self.rules_digest);
         parsed.file.clone()
     }
 
     pub fn pacer(&mut self, backend: &str, rate: Rate) -> Arc<Pacer> {
-        let kept = self.pacers.entry((backend.to_owned(), rate)).or_default();
+        let kept = self.kept.pacers.entry((backend.to_owned(), rate)).or_default();
         let pacer = kept.upgrade().unwrap_or_else(|| Arc::new(Pacer::new(rate)));
         *kept = Arc::downgrade(&pacer);
         pacer
@@ -121,7 +164,7 @@ impl Load<'_> {
         if let Some(root) = self.web_roots.get(path) {
             return Ok(Arc::clone(root));
         }
-        let root = Arc::new(rule_files::web_root(&self.folder.join(path), &mut self.sources)?);
+        let root = Arc::new(rule_files::web_root(&self.folder.file(path)?, &mut self.sources)?);
         self.web_roots.insert(path.to_owned(), Arc::clone(&root));
         Ok(root)
     }

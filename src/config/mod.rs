@@ -1,8 +1,11 @@
 //! Files in, one checked and immutable snapshot out; then watching and swapping.
 
+mod access;
 mod build;
+mod containers;
 mod environment;
 mod file;
+mod folder;
 mod limits;
 mod live;
 mod load;
@@ -10,15 +13,16 @@ mod network;
 mod publish;
 mod route;
 mod rule_files;
+mod site_labels;
 mod sites;
 mod snapshot;
+mod traefik;
 mod watch;
 
 pub use environment::Environment;
 pub use limits::Limits;
 pub use live::{Current, Live};
 pub use load::{Loader, admin_settings};
-pub use network::Networks;
 pub use publish::Revalidation;
-pub use snapshot::{AccessTarget, Ports, Route, Snapshot, Startup};
-pub use watch::watch;
+pub use snapshot::{AccessTarget, AdminAccess, Ports, Route, Snapshot, Startup};
+pub use watch::Reloader;

@@ -1,11 +1,12 @@
-//! Addresses and address ranges in the config.
+//! The addresses to listen on.
 
 use std::fmt;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 
-use ipnet::IpNet;
 use serde::Deserialize;
 use serde::de::{self, value::SeqAccessDeserializer};
+
+use crate::wire::listening_address;
 
 /// Where to listen.
 #[derive(Clone, Copy, Deserialize)]
@@ -16,16 +17,7 @@ impl TryFrom<String> for Address {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let address = match text.split_once(':') {
-            Some(("", port)) => format!("0.0.0.0:{port}").parse(),
-            Some(("localhost", port)) => format!("127.0.0.1:{port}").parse(),
-            _ => text.parse(),
-        };
-        address.map(Self).map_err(|_| {
-            format!(
-                "`{text}` is not an address to listen on; write it as in \"0.0.0.0:80\" or \"[::1]:8080\""
-            )
-        })
+        listening_address(&text).map(Self)
     }
 }
 
@@ -51,29 +43,5 @@ impl<'de> de::Visitor<'de> for Addresses {
 
     fn visit_seq<A: de::SeqAccess<'de>>(self, list: A) -> Result<Self, A::Error> {
         Vec::deserialize(SeqAccessDeserializer::new(list)).map(Self)
-    }
-}
-
-#[derive(Clone, Default, Deserialize)]
-pub struct Networks(Vec<Network>);
-
-impl Networks {
-    pub fn contains(&self, address: IpAddr) -> bool {
-        self.0.iter().any(|network| network.0.contains(&address))
-    }
-}
-
-#[derive(Clone, Deserialize)]
-#[serde(try_from = "String")]
-struct Network(IpNet);
-
-impl TryFrom<String> for Network {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-        network
-            .map(Self)
-            .map_err(|_| format!("`{text}` is not an address or a range; write it as in \"10.0.0.0/8\""))
     }
 }

@@ -12,7 +12,7 @@ use crate::wire::{Secret, Url};
 const DEFAULT_SETTLE: Duration = Duration::from_secs(180);
 const MOST_WARMED: usize = 10_000;
 
-#[derive(Default, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(try_from = "Written")]
 pub struct Publish {
     pub secret: Option<Secret>,
@@ -58,7 +58,7 @@ impl TryFrom<Written> for Publish {
 }
 
 /// An address on a rendering host that makes it drop its own copies.
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(try_from = "WrittenRevalidation")]
 pub struct Revalidation {
     pub url: Url,

@@ -7,6 +7,7 @@ use std::time::Duration;
 use toml::Spanned;
 
 use super::Route;
+use super::access::header_rules;
 use super::file::Scope;
 use super::sites::Builder;
 use super::snapshot::{BackendChoice, Site};
@@ -16,7 +17,7 @@ use crate::routing::HostPattern;
 use crate::rules::{Canonical, Facts, RuleSet};
 use crate::sitecore::glob;
 use crate::transform::{Html, Links, Manifest, Transform};
-use crate::wire::{headers, percent};
+use crate::wire::{HeaderRules, headers, percent};
 
 const DEFAULT_REDIRECT_MAX_AGE: Duration = Duration::from_secs(3600);
 
@@ -33,30 +34,48 @@ impl Builder<'_, '_> {
         let max_age = scope.redirect_max_age.map_or(DEFAULT_REDIRECT_MAX_AGE, |time| time.0);
         let transform = self.transform(scope, path, manifest_folder)?;
         let rules = self.rules(scope, transform.mount.as_deref())?;
+        let headers = header_rules(scope);
         let canonical = scope.canonical.as_ref().map(Spanned::get_ref);
-        format!("{:?}", (&site.hosts, path, canonical, scope.allow.is_some()))
-            .hash(&mut self.load.rules_digest);
+        format!(
+            "{:?}",
+            (
+                &site.hosts,
+                path,
+                canonical,
+                scope.allow.is_some() || scope.deny.is_some(),
+                scope.basic_auth.is_some()
+            )
+        )
+        .hash(&mut self.load.rules_digest);
         Ok(Route {
             site: Arc::clone(&site.name),
             hosts: Arc::clone(&site.hosts),
             path: path.to_owned(),
             backend: self.backend(scope, site, &place)?,
-            allow: scope.allow.clone(),
+            access: self.access(scope)?,
+            keeps_rewrites: false,
             redirect_caching: headers::value(format!("max-age={}", max_age.as_secs())),
-            shape: shape(scope, &transform, &rules),
+            shape: shape(scope, &transform, &rules, &headers),
             cache: self.cache(scope, site)?,
             has_warned_of_backend: false.into(),
             place,
+            headers,
             rules,
             transform,
         })
     }
 
     fn backend(&self, scope: &Scope, site: &Site, place: &Place) -> Result<BackendChoice, Problem> {
+        if let Some(own) = &self.container {
+            return Ok(own.clone());
+        }
         let written =
             scope.backend.as_ref().ok_or_else(|| place.problem("the site has no `backend`; name one"))?;
         let name = written.get_ref();
         let mut declared = self.snapshot.backends.keys().map(String::as_str);
+        if self.snapshot.services.iter().any(|(own, _)| own == name) {
+            return Ok(BackendChoice::Service(name.clone()));
+        }
         if let Some(backend) = self.snapshot.backends.get(name) {
             return Ok(BackendChoice::Fixed(Arc::clone(backend)));
         }
@@ -113,7 +132,7 @@ impl Builder<'_, '_> {
         }
         let facts =
             Facts { web_root: web_root.transpose()?, languages: scope.languages.clone().unwrap_or_default() };
-        Ok(RuleSet { files, canonical, facts: Arc::new(facts) })
+        Ok(RuleSet { files, middlewares: None, canonical, facts: Arc::new(facts) })
     }
 
     fn transform(&self, scope: &Scope, path: &str, manifest_folder: &str) -> Result<Transform, Problem> {
@@ -147,7 +166,7 @@ impl Builder<'_, '_> {
     }
 
     /// Compiles a setting that is a table or `false`. A bare `true` says nothing.
-    fn table<S: Clone, T, E: Into<String>>(
+    pub(super) fn table<S: Clone, T, E: Into<String>>(
         &self,
         written: Option<&Spanned<Switch<S>>>,
         example: &str,
@@ -166,7 +185,7 @@ impl Builder<'_, '_> {
 }
 
 /// Of the values, not their spans: moving a line changes no reply.
-fn shape(scope: &Scope, transform: &Transform, rules: &RuleSet) -> u64 {
+fn shape(scope: &Scope, transform: &Transform, rules: &RuleSet, headers: &HeaderRules) -> u64 {
     let (links, html) =
         (scope.links.as_ref().map(Spanned::get_ref), scope.html.as_ref().map(Spanned::get_ref));
     let manifest = transform.manifest.as_ref().map(|manifest| (&manifest.path, &manifest.theme_color));
@@ -176,6 +195,6 @@ fn shape(scope: &Scope, transform: &Transform, rules: &RuleSet) -> u64 {
         (links, html, manifest, &transform.mount, transform.sitemap, transform.noindex, transform.compress)
     )
     .hash(&mut shape);
-    (rules.outbound_digest(), env!("CARGO_PKG_VERSION")).hash(&mut shape);
+    (rules.outbound_digest(), &headers.request, env!("CARGO_PKG_VERSION")).hash(&mut shape);
     shape.finish()
 }

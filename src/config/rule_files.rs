@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
+use super::folder::Folder;
 use crate::files::{Place, Problem, Report, Sources};
 use crate::rules::read::{self, Context};
 use crate::rules::{RuleFile, WebRoot};
@@ -18,6 +19,8 @@ pub struct RuleFiles(HashMap<Arc<str>, Parsed>);
 
 pub struct Parsed {
     pub file: Result<Arc<RuleFile>, Problem>,
+    /// The latest that had no error.
+    pub last_good: Option<Arc<RuleFile>>,
     pub report: Report,
     pub sources: Sources,
     size_limit: u64,
@@ -29,17 +32,15 @@ pub struct Parsed {
 
 impl RuleFiles {
     /// Also says whether the load under way asks for this file for the first time.
-    pub fn get(&mut self, folder: &Path, name: &str, place: &Place, size_limit: u64) -> (&Parsed, bool) {
+    pub fn get(&mut self, folder: &Folder, name: &str, place: &Place, size_limit: u64) -> (&Parsed, bool) {
         let is_new_to_load = !self.0.get(name).is_some_and(|parsed| parsed.is_used);
         let is_current = |parsed: &Parsed| {
             parsed.file.is_ok() && parsed.size_limit == size_limit && parsed.sources.now() == parsed.sources
         };
-        let mut had_rules = false;
-        if is_new_to_load && !self.0.get(name).is_some_and(is_current) {
-            had_rules = self.0.remove(name).is_some_and(|parsed| parsed.may_not_be_blank);
-        }
+        let is_outdated = is_new_to_load && !self.0.get(name).is_some_and(is_current);
+        let earlier = is_outdated.then(|| self.0.remove(name)).flatten();
         let parsed =
-            self.0.entry(name.into()).or_insert_with(|| parse(folder, name, place, size_limit, had_rules));
+            self.0.entry(name.into()).or_insert_with(|| parse(folder, name, place, size_limit, earlier));
         parsed.is_used = true;
         (parsed, is_new_to_load)
     }
@@ -50,9 +51,10 @@ impl RuleFiles {
     }
 }
 
-fn parse(folder: &Path, name: &str, place: &Place, size_limit: u64, had_rules: bool) -> Parsed {
+fn parse(folder: &Folder, name: &str, place: &Place, size_limit: u64, earlier: Option<Parsed>) -> Parsed {
+    let had_rules = earlier.as_ref().is_some_and(|earlier| earlier.may_not_be_blank);
     let (mut report, mut sources) = (Report::default(), Sources::default());
-    let bytes = sources.read(&folder.join(name), size_limit).map_err(|error| {
+    let bytes = folder.file(name).and_then(|path| sources.read(&path, size_limit)).map_err(|error| {
         let remedy = match error.kind() {
             ErrorKind::FileTooLarge => "split it, or raise limits.rule_file_size",
             _ => "check the path, which starts at this file's folder",
@@ -68,23 +70,15 @@ fn parse(folder: &Path, name: &str, place: &Place, size_limit: u64, had_rules: b
         }
         other => other,
     };
-    let include = &mut |name: &str| sources.read(&as_on_windows(folder, name), size_limit);
+    let include = &mut |name: &str| sources.read(&folder.file_in_any_case(name)?, size_limit);
     let file = bytes.and_then(|bytes| {
         read::read(bytes, Context { name: &name.into(), size_limit, include, report: &mut report })
     });
     let may_not_be_blank = had_rules || file.as_ref().is_ok_and(|file| file.rule_count() > 0);
-    Parsed { file: file.map(Arc::new), may_not_be_blank, report, sources, size_limit, is_used: false }
-}
-
-/// A web.config may name a file in another letter case than it has.
-fn as_on_windows(folder: &Path, name: &str) -> PathBuf {
-    Path::new(name).iter().fold(folder.to_owned(), |path, part| {
-        let exact = path.join(part);
-        let mut siblings = path.join(".").read_dir().into_iter().flatten().flatten();
-        let other_case =
-            || siblings.find(|entry| entry.file_name().eq_ignore_ascii_case(part)).map(|entry| entry.path());
-        (!exact.exists()).then(other_case).flatten().unwrap_or(exact)
-    })
+    let file = file.map(Arc::new);
+    let last_good =
+        file.clone().ok().filter(|_| !report.has_errors()).or(earlier.and_then(|earlier| earlier.last_good));
+    Parsed { file, last_good, may_not_be_blank, report, sources, size_limit, is_used: false }
 }
 
 /// Its folders join `sources`, so that a new file there is noticed.

@@ -7,7 +7,7 @@ use toml::Spanned;
 
 use super::file::Scope;
 use super::load::Load;
-use super::snapshot::Site;
+use super::snapshot::{BackendChoice, Site};
 use super::{Route, Snapshot};
 use crate::files::toml::Document;
 use crate::files::{Place, Problem};
@@ -21,18 +21,18 @@ pub fn add_all(
     document: &Document<'_>,
     load: &mut Load<'_>,
 ) {
-    if sites.is_empty() {
+    if sites.is_empty() && snapshot.startup.docker.is_none() {
         // Also what a file looks like halfway through being saved.
         load.report
             .error(document.whole().problem("there is no site; add a `[[site]]` with `hosts` and `backend`"));
     }
     for site in sites {
-        let added = Builder { snapshot, document, load }.add_site(site);
+        let added = Builder { snapshot, document, load, container: None }.add_site(site);
         load.report.keep(added);
     }
     snapshot.rules_digest = load.rules_digest.finish();
     if !load.report.has_errors() {
-        check_rules(snapshot, load);
+        check_rules(snapshot, &snapshot.sites, load);
     }
 }
 
@@ -40,14 +40,24 @@ pub(super) struct Builder<'a, 'b> {
     pub snapshot: &'a mut Snapshot,
     pub document: &'a Document<'a>,
     pub load: &'a mut Load<'b>,
+    /// The backend, if the site is a container's.
+    pub container: Option<BackendChoice>,
 }
 
 impl Builder<'_, '_> {
     fn add_site(&mut self, written: &Spanned<Scope>) -> Result<(), Problem> {
         let (scope, place) = (written.get_ref(), self.document.place(written));
         let mut site = self.describe_site(scope, &place)?;
-        let own = self.route(&site, scope, "/", "/", place)?;
-        self.add_route(&mut site, own)?;
+        for route in self.routes(&site, scope, place)? {
+            self.add_route(&mut site, route)?;
+        }
+        self.snapshot.sites.push(site);
+        Ok(())
+    }
+
+    /// The site's own comes first.
+    pub(super) fn routes(&mut self, site: &Site, scope: &Scope, place: Place) -> Result<Vec<Route>, Problem> {
+        let mut routes = vec![self.route(site, scope, "/", "/", place)?];
         for written in &scope.route {
             let (route, place) = (written.get_ref(), self.document.place(written));
             if route.name.is_some()
@@ -68,11 +78,9 @@ impl Builder<'_, '_> {
                 )
             })?;
             let manifest_folder = if route.manifest.is_some() { path } else { "/" };
-            let route = self.route(&site, &route.clone().within(scope), path, manifest_folder, place)?;
-            self.add_route(&mut site, route)?;
+            routes.push(self.route(site, &route.clone().within(scope), path, manifest_folder, place)?);
         }
-        self.snapshot.sites.push(site);
-        Ok(())
+        Ok(routes)
     }
 
     fn describe_site(&self, scope: &Scope, place: &Place) -> Result<Site, Problem> {
@@ -127,8 +135,8 @@ impl Builder<'_, '_> {
     }
 }
 
-fn check_rules(snapshot: &Snapshot, load: &mut Load<'_>) {
-    for site in &snapshot.sites {
+pub(super) fn check_rules(snapshot: &Snapshot, sites: &[Site], load: &mut Load<'_>) {
+    for site in sites {
         let home = |host: &HostPattern, scheme: Scheme| {
             let url = Url::parse(&format!("{}://{}", scheme.as_str(), host.example()))?;
             let port = site.ports.first().copied().unwrap_or_else(|| snapshot.ports.listener_for(&url));

@@ -8,30 +8,51 @@ use std::sync::atomic::AtomicBool;
 use hashbrown::HashMap;
 use http::HeaderValue;
 
+use super::Limits;
 use super::publish::Publish;
-use super::{Limits, Networks};
+use crate::access::{Access, BasicAuth, Networks};
 use crate::cache::Policy;
+use crate::docker::{self, ComposeService, Endpoint, Statuses};
 use crate::files::Place;
-use crate::routing::{HostMatch, HostPattern, Router};
+use crate::routing::{Asked, HostMatch, HostPattern, Router};
 use crate::rules::{RuleSet, Sites};
+use crate::tls::Locations;
 use crate::transform::Transform;
 use crate::upstream::Backend;
-use crate::wire::{Scheme, Secret, Url, Visit};
+use crate::wire::{HeaderRules, Peer, Scheme, Secret, Url, Visit};
 
+#[derive(Clone)]
 pub struct Snapshot {
     pub startup: Startup,
     /// Those that the running process has, which a reload does not change.
     pub ports: Ports,
-    pub certificate_dir: PathBuf,
+    pub certificates: Locations,
     pub trusted_proxies: Networks,
-    pub admin_token: Option<Secret>,
+    /// By listener, the peers whose `X-Forwarded-*` pass, though they cannot name the visitor.
+    pub forwarders: Vec<Networks>,
+    pub admin: AdminAccess,
     pub publish: Publish,
     pub limits: Limits,
     pub backends: HashMap<String, Arc<Backend>>,
+    /// The backends whose servers are containers.
+    pub services: Vec<(String, ComposeService)>,
+    pub docker: Option<docker::Settings>,
+    pub routers: Statuses,
     pub sites: Vec<Site>,
     pub router: Router<Route>,
     /// A hash of all that decides where an address leads.
     pub rules_digest: u64,
+}
+
+/// Who may use the admin listener, beyond `/ping`.
+#[derive(Clone, PartialEq)]
+pub enum AdminAccess {
+    Token(Secret),
+    /// Programs on this machine.
+    Local,
+    /// Anyone, but only to read Traefik's routers.
+    Routers,
+    Ping,
 }
 
 /// The settings that take a restart to change.
@@ -44,6 +65,9 @@ pub struct Startup {
     pub cache_size: u64,
     pub connections: usize,
     pub access_log: AccessTarget,
+    pub docker: Option<Endpoint>,
+    /// Each listener takes both TLS and plain connections, as Traefik's do.
+    pub sniffs_tls: bool,
 }
 
 #[derive(Clone, PartialEq)]
@@ -64,6 +88,7 @@ impl Startup {
             ("cache.max_size", self.cache_size != other.cache_size),
             ("limits.connections", self.connections != other.connections),
             ("log.access", self.access_log != other.access_log),
+            ("docker", self.docker != other.docker),
         ];
         keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)).collect()
     }
@@ -74,6 +99,10 @@ impl Startup {
 pub struct Ports(pub Vec<(Scheme, u16)>);
 
 impl Ports {
+    pub fn of(listeners: &[(Scheme, SocketAddr)]) -> Self {
+        Self(listeners.iter().map(|(scheme, address)| (*scheme, address.port())).collect())
+    }
+
     pub fn has(&self, port: u16) -> bool {
         self.0.iter().any(|(_, own)| *own == port)
     }
@@ -89,6 +118,7 @@ impl Ports {
     }
 }
 
+#[derive(Clone)]
 pub struct Site {
     pub name: Arc<str>,
     pub hosts: Arc<[HostPattern]>,
@@ -104,8 +134,11 @@ pub struct Route {
     pub place: Place,
     pub path: String,
     pub backend: BackendChoice,
-    pub allow: Option<Networks>,
+    pub access: Access,
+    pub headers: HeaderRules,
     pub rules: RuleSet,
+    /// A rewritten path is the backend's own, and chooses no other route.
+    pub keeps_rewrites: bool,
     /// `Cache-Control` for its permanent redirects.
     pub redirect_caching: HeaderValue,
     pub transform: Transform,
@@ -116,10 +149,15 @@ pub struct Route {
     pub has_warned_of_backend: AtomicBool,
 }
 
+#[derive(Clone)]
 pub enum BackendChoice {
     Fixed(Arc<Backend>),
     /// A name with `{subdomain}` in it.
     BySubdomain(String),
+    /// One whose servers change with the containers.
+    Service(String),
+    /// Of a router that is disabled, or only redirects.
+    None,
 }
 
 impl Route {
@@ -128,10 +166,6 @@ impl Route {
         let depth = self.transform.mount.as_ref()?.matches('/').count();
         let start = url.path.match_indices('/').nth(depth).map(|(at, _)| at);
         Some(Url { path: start.map_or("/", |at| &url.path[at..]).to_owned(), ..url.clone() })
-    }
-
-    pub fn allows(&self, visit: &Visit) -> bool {
-        self.allow.as_ref().is_none_or(|networks| networks.contains(visit.client))
     }
 }
 
@@ -142,13 +176,28 @@ impl Snapshot {
             (BackendChoice::BySubdomain(name), HostMatch::Subdomain(label)) => {
                 self.backends.get(&name.replace("{subdomain}", label))
             }
-            (BackendChoice::BySubdomain(_), _) => None,
+            (BackendChoice::Service(name), _) => self.backends.get(name),
+            (BackendChoice::BySubdomain(_) | BackendChoice::None, _) => None,
         }
     }
 
     /// Differs when a reload has changed what shapes the route's replies.
     pub fn version_of(&self, route: &Route) -> u64 {
         if route.transform.asks_site() { route.shape ^ self.rules_digest } else { route.shape }
+    }
+
+    pub fn passes_forwarded(&self, peer: Peer) -> bool {
+        let mut listeners = self.ports.0.iter().zip(&self.forwarders);
+        listeners.any(|((_, port), peers)| *port == peer.listener_port && peers.contains(peer.address))
+    }
+
+    /// Whether a visitor who has got as far as `visit` has shown that they may take `route`.
+    fn is_open_to(&self, route: &Route, visit: &Visit) -> bool {
+        let has_signed_in = |auth: &Arc<BasicAuth>| {
+            let own = self.router.route(Asked::new(&visit.url, visit.peer.door(), None));
+            own.is_ok_and(|own| own.route.access.auth.as_ref().is_some_and(|own| own.has_same_users(auth)))
+        };
+        route.access.admits(visit.client) && route.access.auth.as_ref().is_none_or(has_signed_in)
     }
 
     pub fn has_site(&self, name: &str) -> bool {
@@ -159,18 +208,18 @@ impl Snapshot {
 impl Sites for Snapshot {
     fn rules_for(&self, url: &Url, visit: &Visit) -> Option<&RuleSet> {
         let own = &visit.url;
-        let port = if url.scheme == own.scheme && url.port_or_default() == own.port_or_default() {
-            visit.peer.listener_port
+        let door = if url.scheme == own.scheme && url.port_or_default() == own.port_or_default() {
+            visit.peer.door()
         } else if url.port_or_default() == url.scheme.default_port() || self.ports.has(url.port_or_default())
         {
-            self.ports.listener_for(url)
+            (url.scheme, self.ports.listener_for(url))
         } else {
             // Some other program on one of our hosts.
             return None;
         };
-        let found = self.router.route(&url.host, port, &url.path).ok()?;
+        let found = self.router.route(Asked::new(url, door, None)).ok()?;
         let is_ours = found.host != HostMatch::Any || url.host == own.host;
         // Where a visitor may not go, they may not learn where it leads either.
-        (is_ours && found.route.allows(visit)).then_some(&found.route.rules)
+        (is_ours && self.is_open_to(found.route, visit)).then_some(&found.route.rules)
     }
 }

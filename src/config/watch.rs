@@ -1,4 +1,4 @@
-//! Reloads the config, rules and certificates when their files change.
+//! Reloads the config, rules and certificates when their files change, and routes when containers do.
 //!
 //! The files' fingerprints decide. notify's events only make the next look come sooner, since
 //! some mounts send none, and a symlink swap names no file of ours.
@@ -6,13 +6,16 @@
 use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 use std::time::Duration;
 
+use arc_swap::ArcSwap;
 use notify::{Event, RecommendedWatcher, RecursiveMode, Watcher};
 
-use super::{Live, Loader};
+use super::{AdminAccess, Live, Loader, Snapshot, Startup};
+use crate::docker::{self, Inventory};
 use crate::files::{Report, Sources};
 use crate::log;
 use crate::tls::{Certificates, Tls};
@@ -21,78 +24,133 @@ const POLL: Duration = Duration::from_millis(500);
 /// A file must rest for this long, or it may be halfway through a save.
 const QUIET: Duration = Duration::from_millis(150);
 
-/// `sources` are those of the snapshot in `live`, and `tls` comes with those of its certificates.
-pub fn watch(
+pub struct Reloader {
     loader: Loader,
+    /// The last good config, without containers, and the files of the latest try.
+    base: Snapshot,
     sources: Sources,
+    discovery: Option<Discovery>,
     live: Arc<Live>,
     tls: Option<(Arc<Tls>, Sources)>,
-) -> io::Result<()> {
-    let reloader = Reloader { loader, sources, live, tls };
-    thread::Builder::new().name("reload".to_owned()).spawn(move || reloader.run())?;
-    Ok(())
+    hints: (SyncSender<()>, Receiver<()>),
 }
 
-struct Reloader {
-    loader: Loader,
+#[derive(Default)]
+struct Discovery {
+    /// The engine's latest word.
+    latest: Arc<ArcSwap<Inventory>>,
+    applied: Arc<Inventory>,
+    /// The files that labels name.
     sources: Sources,
-    live: Arc<Live>,
-    tls: Option<(Arc<Tls>, Sources)>,
+    report: Report,
 }
 
 impl Reloader {
+    /// `sources` are those of `base`, and `tls` comes with those of its certificates.
+    pub fn start(
+        loader: Loader,
+        base: Snapshot,
+        sources: Sources,
+        tls: Option<(Arc<Tls>, Sources)>,
+    ) -> io::Result<Arc<Live>> {
+        let live = Arc::new(Live::new(base.clone()));
+        let mut reloader = Self {
+            loader,
+            base,
+            sources,
+            discovery: None,
+            live: Arc::clone(&live),
+            tls,
+            hints: mpsc::sync_channel(1),
+        };
+        if let Some(endpoint) = reloader.base.startup.docker.clone() {
+            let (latest, hint) = (
+                Arc::clone(&reloader.discovery.insert(Discovery::default()).latest),
+                reloader.hints.0.clone(),
+            );
+            docker::follow(endpoint, move |inventory| {
+                latest.store(Arc::new(inventory));
+                let _ = hint.try_send(());
+            })?;
+            reloader.swap();
+        }
+        thread::Builder::new().name("reload".to_owned()).spawn(move || reloader.run())?;
+        Ok(live)
+    }
+
     fn run(mut self) {
-        let (hint, hints) = mpsc::sync_channel(1);
-        let mut _watcher = self.watcher(hint.clone());
-        let started_with = self.live.snapshot().startup.clone();
+        let mut _watcher = self.watcher();
+        let started_with = self.base.startup.clone();
         loop {
-            let _ = hints.recv_timeout(POLL);
-            let certificate_dir = self.live.snapshot().certificate_dir.clone();
+            let _ = self.hints.1.recv_timeout(POLL);
+            let containers_changed = self.discovery.as_ref().is_some_and(|discovery| {
+                **discovery.latest.load() != *discovery.applied || has_changed(&discovery.sources)
+            });
+            if containers_changed {
+                self.swap();
+            }
+            let certificates = self.base.certificates.clone();
             let config_changed = has_changed(&self.sources);
             if config_changed {
                 self.reload_config(&started_with);
             }
-            let moved = certificate_dir != self.live.snapshot().certificate_dir;
+            let moved = certificates != self.base.certificates;
             let certificates_changed =
                 self.tls.as_ref().is_some_and(|(_, sources)| moved || has_changed(sources));
             if certificates_changed {
                 self.reload_certificates();
             }
             if config_changed || certificates_changed {
-                _watcher = self.watcher(hint.clone());
+                _watcher = self.watcher();
             }
             // A busy neighbour, such as an access log, must not keep us hashing.
             thread::sleep(QUIET);
         }
     }
 
-    fn reload_config(&mut self, started_with: &super::Startup) {
+    fn reload_config(&mut self, started_with: &Startup) {
         let loaded = self.loader.load();
         self.sources = loaded.sources;
         loaded.report.log();
-        let Some(snapshot) = loaded.snapshot else {
+        let Some(mut snapshot) = loaded.snapshot else {
             return log::error("the change was refused; the last good config keeps serving");
         };
         for key in started_with.differences(&snapshot.startup) {
             log::warn(format_args!("the new `{key}` takes effect at the next start"));
         }
         // The listener stays where it is, so it must keep the token that guards it.
-        if snapshot.admin_token.is_none()
+        if snapshot.admin == AdminAccess::Local
             && started_with.admin.is_some_and(|address| !address.ip().is_loopback())
         {
             return log::error(
                 "the change was refused: the admin listener is not on loopback, and would lose its token",
             );
         }
-        self.live.swap(snapshot);
+        // Entry points stand for the listeners that the process has.
+        if started_with.listeners != snapshot.startup.listeners || snapshot.docker.is_none() {
+            snapshot.docker = self.base.docker.take();
+        }
+        self.base = snapshot;
+        self.swap();
         log::info("reloaded the config");
+    }
+
+    fn swap(&mut self) {
+        let Some(discovery) = &mut self.discovery else { return self.live.swap(self.base.clone()) };
+        discovery.applied = discovery.latest.load_full();
+        let (snapshot, report, sources) = self.loader.add_containers(&self.base, &discovery.applied);
+        let changes = snapshot.routers.changes_since(&self.live.snapshot().routers);
+        self.live.swap(snapshot);
+        report.log_news(&discovery.report);
+        changes.iter().for_each(|change| log::info(format_args!("docker: the router {change}")));
+        (discovery.report, discovery.sources) = (report, sources);
     }
 
     fn reload_certificates(&mut self) {
         let Some((tls, sources)) = &mut self.tls else { return };
         let mut report = Report::default();
         *sources = Sources::default();
-        let certificates = Certificates::load(&self.live.snapshot().certificate_dir, sources, &mut report);
+        let certificates = Certificates::load(&self.base.certificates, sources, &mut report);
         report.log();
         // Halfway through a renewal, a certificate and its key do not fit.
         let is_faulty = report.has_errors() || report.warnings.count() > 0;
@@ -102,7 +160,8 @@ impl Reloader {
 
     /// Watches folders, since a watch on a file is lost when an editor replaces it. Where that
     /// fails, polling does the work.
-    fn watcher(&self, hint: mpsc::SyncSender<()>) -> Option<RecommendedWatcher> {
+    fn watcher(&self) -> Option<RecommendedWatcher> {
+        let hint = self.hints.0.clone();
         let on_event = move |event: notify::Result<Event>| {
             // Our own polls read the files.
             if event.is_ok_and(|event| !event.kind.is_access()) {

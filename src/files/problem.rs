@@ -96,6 +96,16 @@ impl Report {
         self.warnings.lines().for_each(log::warn);
     }
 
+    /// Logs only what `earlier` did not have.
+    pub fn log_news(&self, earlier: &Self) {
+        let news = |own: &Problems, earlier: &Problems| {
+            let known: Vec<_> = earlier.lines().collect();
+            own.lines().filter(|line| !known.contains(line)).collect::<Vec<_>>()
+        };
+        news(&self.errors, &earlier.errors).into_iter().for_each(log::error);
+        news(&self.warnings, &earlier.warnings).into_iter().for_each(log::warn);
+    }
+
     pub fn has_errors(&self) -> bool {
         self.errors.count() > 0
     }
@@ -128,7 +138,7 @@ impl Problems {
         }
     }
 
-    fn merge(&mut self, other: &Self) {
+    pub fn merge(&mut self, other: &Self) {
         for problem in &other.kept {
             self.push(problem.clone());
         }

@@ -8,7 +8,8 @@ use http::{Method, Version};
 use hyper::upgrade::OnUpgrade;
 
 use super::Refusal;
-use crate::config::{Networks, Snapshot};
+use crate::access::Networks;
+use crate::config::Snapshot;
 use crate::sitecore::editing;
 use crate::wire::headers::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO};
 use crate::wire::{Peer, Scheme, Url, Visit, parse_authority};
@@ -32,6 +33,9 @@ pub fn admit(snapshot: &Snapshot, mut head: Parts, peer: Peer) -> Result<Admitte
     if is_trusted {
         translate_forwarded(&mut fields, &snapshot.trusted_proxies);
         client = client_address(&fields, &snapshot.trusted_proxies).unwrap_or(client);
+    }
+    let may_forward = is_trusted || snapshot.passes_forwarded(peer);
+    if may_forward {
         url.scheme =
             headers::list(&fields, &X_FORWARDED_PROTO).next().and_then(Scheme::parse).unwrap_or(url.scheme);
         let named =
@@ -40,7 +44,9 @@ pub fn admit(snapshot: &Snapshot, mut head: Parts, peer: Peer) -> Result<Admitte
     }
     headers::remove_hop_by_hop(&mut fields);
     // hyper answers `Expect` itself, when the body is first read.
-    headers::remove_where(&mut fields, |name| name == "expect" || is_false_claim(name, is_trusted));
+    headers::remove_where(&mut fields, |name| {
+        name == "expect" || is_false_claim(name, is_trusted, may_forward)
+    });
     join_cookies(&mut fields);
 
     let editing = editing::is_editing(&url, &fields);
@@ -117,14 +123,18 @@ fn websocket(head: &mut Parts) -> Option<(HeaderValue, OnUpgrade)> {
 }
 
 /// Backends believe these. Some also read an underscore as a dash, which no proxy writes.
-fn is_false_claim(name: &str, is_trusted: bool) -> bool {
+fn is_false_claim(name: &str, is_trusted: bool, may_forward: bool) -> bool {
     const CLAIMS: [&str; 4] = ["x-real-ip", "x-original-url", "x-rewrite-url", "x-middleware-subrequest"];
     if !name.starts_with('x') {
         return name == "forwarded";
     }
     let dashed = name.replace('_', "-");
-    (dashed.starts_with("x-forwarded-") || CLAIMS.contains(&dashed.as_str()))
-        && (!is_trusted || dashed != name)
+    let is_believed = match dashed.as_str() {
+        forwarded if forwarded.starts_with("x-forwarded-") => may_forward,
+        other if CLAIMS.contains(&other) => is_trusted,
+        _ => return false,
+    };
+    !is_believed || dashed != name
 }
 
 /// Rewrites `Forwarded` as `X-Forwarded-*`. A proxy that writes those passes on whatever

@@ -78,7 +78,7 @@ fn outcome(
     let peer = Visit::offline(url.clone(), snapshot.ports.listener_for(url)).peer;
     let admitted = admit::admit(snapshot, head, peer)?;
     let blank = Explanation::default();
-    Ok(match plan(snapshot, &admitted.visit, &admitted.headers, trace)? {
+    Ok(match plan(snapshot, &admitted.visit, &admitted.headers, trace).outcome? {
         Plan::Redirect { url, status, .. } => Explanation {
             action: Action::Redirect,
             status: Some(status.as_u16()),
@@ -88,6 +88,9 @@ fn outcome(
         Plan::Respond(answer) => Explanation { status: Some(answer.status.as_u16()), ..blank },
         Plan::Manifest(_) => {
             Explanation { status: Some(200), reason: Some("this is the manifest".to_owned()), ..blank }
+        }
+        Plan::Preflight => {
+            Explanation { status: Some(200), reason: Some("this is a CORS preflight".to_owned()), ..blank }
         }
         Plan::Abort => Explanation { action: Action::Abort, ..blank },
         Plan::Publish => {
@@ -122,7 +125,15 @@ impl Explanation {
 
     /// Each step after its file and line, in columns.
     pub fn step_lines(&self) -> Vec<String> {
-        let places: Vec<_> = self.steps.iter().map(|step| format!("{}:{}", step.file, step.line)).collect();
+        let places: Vec<_> = self
+            .steps
+            .iter()
+            .map(
+                |step| {
+                    if step.line == 0 { step.file.clone() } else { format!("{}:{}", step.file, step.line) }
+                },
+            )
+            .collect();
         let width = places.iter().map(|place| place.chars().count()).max().unwrap_or(0);
         places
             .iter()

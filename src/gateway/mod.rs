@@ -1,11 +1,13 @@
 //! The pipeline: the only code that knows the order of the stages.
 //!
-//! admit → route → rules → cache → upstream → transform → store
+//! admit → route → rules → guard → cache → upstream → transform → store → finish
 
 mod admit;
 mod cached;
 mod errand;
 mod explain;
+mod finish;
+mod guard;
 mod plan;
 mod proxy;
 mod publish;
@@ -23,7 +25,8 @@ use http::{Request, Response};
 use hyper::body::Incoming;
 
 pub use explain::{Action, Explanation, explain};
-use plan::Plan;
+use finish::Finish;
+use plan::{Plan, Planned};
 use refusal::Refusal;
 use warm::{Popular, Publishes};
 
@@ -69,29 +72,44 @@ impl Gateway {
         }
     }
 
+    /// `None` closes the connection.
     async fn answer(
         self: &Rc<Self>,
         head: Parts,
         body: Incoming,
         peer: Peer,
         record: Option<&mut Record>,
-    ) -> Result<Response<Body>, Refusal> {
+    ) -> Option<Response<Body>> {
         let snapshot = self.current.snapshot();
-        let admitted = admit::admit(&snapshot, head, peer)?;
+        let mut admitted = match admit::admit(&snapshot, head, peer) {
+            Ok(admitted) => admitted,
+            Err(refusal) => return refusal.respond(),
+        };
         if let Some(record) = record {
             record.identify(&admitted.visit);
         }
-        match plan::plan(&snapshot, &admitted.visit, &admitted.headers, &mut Trace::off())? {
-            Plan::Redirect { url, status, caching } => Ok(reply::redirect(&url, status, caching)),
-            Plan::Respond(answer) => Ok(reply::answer(&answer)),
-            Plan::Manifest(manifest) => Ok(reply::manifest(&manifest.json)),
-            Plan::Abort => Err(Refusal::Abort),
-            Plan::Publish => Box::pin(self.publish(&snapshot, admitted, Body::incoming(body))).await,
-            // Boxed, so that a redirect does not carry its state.
-            Plan::Proxy(forward) => {
-                Box::pin(self.proxy(&snapshot, &forward, admitted, Body::incoming(body))).await
+        let Planned { route, outcome } =
+            plan::plan(&snapshot, &admitted.visit, &admitted.headers, &mut Trace::off());
+        let finish = Finish::new(route, &outcome, &admitted);
+        let carried_out = async {
+            let mut plan = outcome?;
+            if let Some(route) = route.filter(|route| guard::asks_password(route, &plan, &admitted)) {
+                Box::pin(guard::check_password(route, &mut plan, &mut admitted)).await?;
             }
-        }
+            match plan {
+                Plan::Redirect { url, status, caching } => Ok(reply::redirect(&url, status, caching)),
+                Plan::Respond(answer) => Ok(reply::answer(&answer)),
+                Plan::Manifest(manifest) => Ok(reply::manifest(&manifest.json)),
+                Plan::Preflight => Ok(Response::new(Body::empty())),
+                Plan::Abort => Err(Refusal::Abort),
+                Plan::Publish => Box::pin(self.publish(&snapshot, admitted, Body::incoming(body))).await,
+                // Boxed, so that a redirect does not carry its state.
+                Plan::Proxy(forward) => {
+                    Box::pin(self.proxy(&snapshot, &forward, admitted, Body::incoming(body))).await
+                }
+            }
+        };
+        finish.reply(carried_out.await)
     }
 }
 
@@ -99,8 +117,7 @@ impl Handler for Gateway {
     async fn handle(self: Rc<Self>, request: Request<Incoming>, peer: Peer) -> Option<Response<Body>> {
         let (head, body) = request.into_parts();
         let mut record = self.access_log.as_ref().map(|log| log.begin(&head, peer));
-        let answer = self.answer(head, body, peer, record.as_mut()).await;
-        let response = answer.map_or_else(|refusal| refusal.respond(), Some)?;
+        let response = self.answer(head, body, peer, record.as_mut()).await?;
         Some(match record {
             Some(record) => record.follow(response),
             None => response,

@@ -6,19 +6,26 @@ use std::sync::Arc;
 use http::{HeaderMap, HeaderValue, StatusCode};
 
 use super::{Refusal, publish, reply};
+use crate::access::Cors;
 use crate::config::{Route, Snapshot};
-use crate::routing::Match;
+use crate::routing::{Asked, Match, NoRoute, Sender};
 use crate::rules::{self, Answer, Changes, Decision, Destination, Request, Rewrite, Trace};
 use crate::transform::{KEEP_OUT, Manifest};
 use crate::upstream::Backend;
 use crate::wire::{Url, Visit};
 
 pub enum Plan<'a> {
-    Redirect { url: Url, status: StatusCode, caching: HeaderValue },
+    Redirect {
+        url: Url,
+        status: StatusCode,
+        caching: HeaderValue,
+    },
     Respond(Answer),
     Abort,
     Manifest(&'a Manifest),
     Publish,
+    /// A browser asks whether another site's page may call.
+    Preflight,
     Proxy(Forward<'a>),
 }
 
@@ -45,20 +52,52 @@ impl Forward<'_> {
     }
 }
 
+/// A plan, and the route that the request took if it got that far.
+pub struct Planned<'a> {
+    pub route: Option<&'a Arc<Route>>,
+    pub outcome: Result<Plan<'a>, Refusal>,
+}
+
 pub fn plan<'a>(
     snapshot: &'a Snapshot,
     visit: &Visit,
     headers: &HeaderMap,
     trace: &mut Trace,
-) -> Result<Plan<'a>, Refusal> {
+) -> Planned<'a> {
     if visit.url.path == publish::PATH && snapshot.router.serves(&visit.url.host) {
-        return Ok(Plan::Publish);
+        return Planned { route: None, outcome: Ok(Plan::Publish) };
     }
-    let found = enter(snapshot, visit, &visit.url.path, trace)?;
-    if let Some(plan) = own_file(found.route, visit) {
+    match snapshot.router.route(asked(visit, headers)) {
+        Ok(found) => {
+            Planned { route: Some(found.route), outcome: on_route(snapshot, found, visit, headers, trace) }
+        }
+        Err(error) => Planned { route: None, outcome: Err(error.into()) },
+    }
+}
+
+fn asked<'v>(visit: &'v Visit, headers: &'v HeaderMap) -> Asked<'v, 'v> {
+    Asked::new(
+        &visit.url,
+        visit.peer.door(),
+        Some(Sender { method: &visit.method, headers, address: visit.client }),
+    )
+}
+
+fn on_route<'a, 'v>(
+    snapshot: &'a Snapshot,
+    found: Match<'a, 'v, Route>,
+    visit: &'v Visit,
+    headers: &'v HeaderMap,
+    trace: &mut Trace,
+) -> Result<Plan<'a>, Refusal> {
+    enter(&found, visit, trace)?;
+    let (route, request) = (found.route, Request::new(visit, headers));
+    if route.access.cors.is_some() && Cors::is_preflight(&visit.method, headers) {
+        return Ok(Plan::Preflight);
+    }
+    if let Some(plan) = own_file(route, visit) {
         return Ok(plan);
     }
-    let (route, request) = (found.route, Request::new(visit, headers));
     let decision = rules::resolve(snapshot, &route.rules, request, trace).map_err(|_| {
         // Evaluated again to learn the lines, which serving does not record.
         let mut trace = Trace::on();
@@ -83,7 +122,7 @@ pub fn plan<'a>(
                 caching: route.redirect_caching.clone(),
             }
         }
-        Decision::Proxy(changes) => Plan::Proxy(forward(snapshot, visit, found, changes, trace)?),
+        Decision::Proxy(changes) => Plan::Proxy(forward(snapshot, visit, headers, found, changes, trace)?),
     })
 }
 
@@ -106,32 +145,32 @@ fn is_bare_mount(route: &Route, visit: &Visit) -> bool {
         && route.transform.mount.as_ref().is_some_and(|folder| folder.eq_ignore_ascii_case(&visit.url.path))
 }
 
-/// Finds the route of a path on the visitor's host, if they may take it.
-fn enter<'a, 'v>(
-    snapshot: &'a Snapshot,
-    visit: &'v Visit,
-    path: &str,
-    trace: &mut Trace,
-) -> Result<Match<'a, 'v, Route>, Refusal> {
-    let found = snapshot.router.route(&visit.url.host, visit.peer.listener_port, path)?;
+/// Fails unless the visitor's address may take the route.
+fn enter(found: &Match<'_, '_, Route>, visit: &Visit, trace: &mut Trace) -> Result<(), Refusal> {
     let Route { site, path, place, .. } = &**found.route;
     match path.as_str() {
         "/" => trace.note(|| place.clone(), format_args!("the site {site} takes the request")),
         _ => trace
             .note(|| place.clone(), format_args!("the route {path} of the site {site} takes the request")),
     }
-    if !found.route.allows(visit) {
-        trace.note(|| place.clone(), format_args!("`allow` does not list {}", visit.client));
+    let access = &found.route.access;
+    if !access.admits(visit.client) {
+        let cause = if access.deny.contains(visit.client) { "`deny` lists" } else { "`allow` does not list" };
+        trace.note(|| place.clone(), format_args!("{cause} {}", visit.client));
         return Err(Refusal::Forbidden);
     }
+    if access.auth.is_some() {
+        trace.note(|| place.clone(), "the visitor must give a password");
+    }
     // No shared cache may hand this visitor's redirect to one who is not allowed here.
-    trace.personal |= found.route.allow.is_some();
-    Ok(found)
+    trace.personal |= found.is_personal || access.is_guarded();
+    Ok(())
 }
 
 fn forward<'a, 'v>(
     snapshot: &'a Snapshot,
     visit: &'v Visit,
+    headers: &'v HeaderMap,
     mut found: Match<'a, 'v, Route>,
     changes: Changes,
     trace: &mut Trace,
@@ -141,9 +180,18 @@ fn forward<'a, 'v>(
         None => snapshot.backend_of(found.route, found.host).map(Cow::Borrowed),
         Some(Rewrite { url, destination: Destination::ThisSite }) => {
             // The new path may belong to another route, with its own backend and `allow`.
-            let next = snapshot.router.route(&visit.url.host, visit.peer.listener_port, &url.path)?;
-            if !Arc::ptr_eq(next.route, found.route) {
-                found = enter(snapshot, visit, &url.path, trace)?;
+            let asked = Asked {
+                path: &url.path,
+                query: url.query.as_deref().unwrap_or_default(),
+                ..asked(visit, headers)
+            };
+            match (!found.route.keeps_rewrites).then(|| snapshot.router.route(asked)) {
+                Some(Ok(next)) if !Arc::ptr_eq(next.route, found.route) => {
+                    enter(&next, visit, trace)?;
+                    found = next;
+                }
+                Some(Err(error @ NoRoute::AmbiguousPath)) => return Err(error.into()),
+                _ => {}
             }
             snapshot.backend_of(found.route, found.host).map(Cow::Borrowed)
         }

@@ -110,8 +110,12 @@ impl Gateway {
             method: &visit.method,
             url,
             headers,
-            replacements: &[&transform::validators_for_backend(headers, version)[..], &changes.headers]
-                .concat(),
+            replacements: &[
+                &transform::validators_for_backend(headers, version)[..],
+                &changes.headers,
+                &route.headers.request,
+            ]
+            .concat(),
             upgrade: trip.upgrade.as_ref(),
             accept_encoding: may_decode.then(|| accepted.to_header()),
         };

@@ -4,7 +4,6 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
 use http::header::{self, HeaderMap};
 use http::{Method, Response, StatusCode};
@@ -13,6 +12,7 @@ use tokio::task::spawn_local;
 
 use super::admit::Admitted;
 use super::{Gateway, Refusal, reply};
+use crate::access;
 use crate::cache::{Purge, Selector};
 use crate::config::{Revalidation, Snapshot};
 use crate::log::{self, Causes};
@@ -128,10 +128,8 @@ fn authenticate(secret: &Secret, visit: &Visit, fields: &HeaderMap) -> Result<()
     if visit.method != Method::POST {
         return Err(Refusal::OnlyPost);
     }
-    let credentials = headers::text(fields, header::AUTHORIZATION).and_then(|value| value.split_once(' '));
-    let basic = credentials
-        .filter(|(kind, _)| kind.eq_ignore_ascii_case("basic"))
-        .and_then(|(_, encoded)| String::from_utf8(BASE64_STANDARD.decode(encoded.trim()).ok()?).ok());
+    let basic = access::credentials(fields)
+        .and_then(|(user, password)| Some(format!("{user}:{}", String::from_utf8(password).ok()?)));
     let password = basic.as_ref().and_then(|pair| Some(pair.split_once(':')?.1));
     let mut offered =
         [headers::text(fields, &headers::X_API_KEY), basic.as_deref(), password].into_iter().flatten();

@@ -28,6 +28,10 @@ pub enum Refusal {
     NoRoute(#[from] NoRoute),
     #[error("the visitor's address is not allowed here")]
     Forbidden,
+    #[error("the name or password is missing or wrong")]
+    WrongPassword(HeaderValue),
+    #[error("too many passwords wait to be checked")]
+    TooManyPasswords,
     #[error("no declared backend has the name that this request leads to")]
     NoBackend,
     #[error("the redirects for {path} do not end; see {}", Place::list(places))]
@@ -57,7 +61,8 @@ impl Refusal {
             Self::BadHost | Self::BadTarget | Self::NoRoute(NoRoute::AmbiguousPath) => {
                 StatusCode::BAD_REQUEST
             }
-            Self::WrongSecret => StatusCode::UNAUTHORIZED,
+            Self::WrongSecret | Self::WrongPassword(_) => StatusCode::UNAUTHORIZED,
+            Self::TooManyPasswords => StatusCode::SERVICE_UNAVAILABLE,
             Self::Forbidden | Self::Abort => StatusCode::FORBIDDEN,
             Self::HeadTooLarge => StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE,
             Self::GaveUp(_) => StatusCode::INTERNAL_SERVER_ERROR,
@@ -78,7 +83,7 @@ impl Refusal {
                 UpstreamError::Connect { .. }
                 | UpstreamError::Exchange(_)
                 | UpstreamError::UnaskedUpgrade => StatusCode::BAD_GATEWAY,
-                UpstreamError::Busy { .. } => StatusCode::SERVICE_UNAVAILABLE,
+                UpstreamError::Busy { .. } | UpstreamError::Absent(_) => StatusCode::SERVICE_UNAVAILABLE,
                 UpstreamError::Timeout(_) => StatusCode::GATEWAY_TIMEOUT,
             },
         }
@@ -93,6 +98,9 @@ impl Refusal {
         let status = self.status();
         let hint = match self {
             Self::Upstream { error: UpstreamError::Visitor(fault), .. } => Some(fault.to_string()),
+            Self::Upstream { backend, error: UpstreamError::Absent(why) } => {
+                return Some(reply::waiting(backend, why));
+            }
             Self::Abort => return None,
             Self::Upstream { .. } | Self::Loop { .. } | Self::GaveUp(_) => {
                 self.log();
@@ -107,6 +115,8 @@ impl Refusal {
             | Self::NotImplemented
             | Self::OnlyPost
             | Self::NotCached
+            | Self::WrongPassword(_)
+            | Self::TooManyPasswords
             | Self::WrongSecret => Some(self.to_string()),
         };
         let mut response = reply::plain(status, hint.map(|hint| format!("{status}: {hint}")).as_deref());
@@ -118,7 +128,10 @@ impl Refusal {
             Self::Upstream { error: UpstreamError::Busy { retry_after }, .. } => {
                 response.headers_mut().insert(header::RETRY_AFTER, (retry_after.as_secs() + 1).into())
             }
-            Self::Shared(StatusCode::SERVICE_UNAVAILABLE) => {
+            Self::WrongPassword(challenge) => {
+                response.headers_mut().insert(header::WWW_AUTHENTICATE, challenge.clone())
+            }
+            Self::Shared(StatusCode::SERVICE_UNAVAILABLE) | Self::TooManyPasswords => {
                 response.headers_mut().insert(header::RETRY_AFTER, 1.into())
             }
             _ => None,

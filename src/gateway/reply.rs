@@ -38,6 +38,15 @@ pub fn plain(status: StatusCode, text: Option<&str>) -> Response<Body> {
     typed(status, "text/plain; charset=utf-8", line)
 }
 
+/// For a container that cannot answer yet. The page asks again by itself.
+pub fn waiting(name: &str, why: &str) -> Response<Body> {
+    let news = format!("{} is {why}", name.trim_end_matches("@docker"));
+    let page = include_str!("waiting.html").replace("{news}", &quick_xml::escape::escape(&news));
+    let mut response = typed(StatusCode::SERVICE_UNAVAILABLE, "text/html; charset=utf-8", page);
+    response.headers_mut().insert(header::RETRY_AFTER, 2.into());
+    response
+}
+
 pub fn manifest(json: &str) -> Response<Body> {
     let mut response = typed(StatusCode::OK, "application/manifest+json", json.to_owned());
     response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("max-age=3600"));

@@ -133,7 +133,7 @@ impl Gateway {
         for recipe in recipes {
             let snapshot = self.current.snapshot();
             let Recipe { visit, headers, body } = &*recipe;
-            let Ok(Plan::Proxy(forward)) = plan(&snapshot, visit, headers, &mut Trace::off()) else {
+            let Ok(Plan::Proxy(forward)) = plan(&snapshot, visit, headers, &mut Trace::off()).outcome else {
                 continue;
             };
             let admitted = Admitted { visit: visit.clone(), headers: headers.clone(), upgrade: None };

@@ -1,14 +1,46 @@
-//! Host, listener port and path to a route. No I/O.
+//! A request to its route. No I/O.
 
 mod host;
+mod ranked;
+mod test;
 
 use std::sync::Arc;
 
 use hashbrown::HashMap;
 
 pub use host::HostPattern;
+pub use ranked::{Candidate, Ranked};
+#[cfg(test)]
+pub use test::Known;
+pub use test::{Sender, Test, Value};
 
-use crate::wire::{is_under, percent, spelling};
+use crate::wire::{Scheme, Url, is_under, percent, spelling};
+
+/// A request, as far as its route depends on it.
+#[derive(Clone, Copy)]
+pub struct Asked<'h, 'a> {
+    /// In lower case, and with no port.
+    pub host: &'h str,
+    /// The listener, and whether the connection has TLS.
+    pub door: (Scheme, u16),
+    /// As the visitor spelled it.
+    pub path: &'a str,
+    pub query: &'a str,
+    /// Without one, a route that depends on it is not found.
+    pub sender: Option<Sender<'a>>,
+}
+
+impl<'a> Asked<'a, 'a> {
+    pub fn new(url: &'a Url, door: (Scheme, u16), sender: Option<Sender<'a>>) -> Self {
+        Self {
+            host: &url.host,
+            door,
+            path: &url.path,
+            query: url.query.as_deref().unwrap_or_default(),
+            sender,
+        }
+    }
+}
 
 /// What a request must have, besides the host, to take a route.
 #[derive(Clone, Debug)]
@@ -46,17 +78,39 @@ struct Entry<R> {
     route: Arc<R>,
 }
 
+impl<R> Clone for Entry<R> {
+    fn clone(&self) -> Self {
+        Self { predicate: self.predicate.clone(), route: Arc::clone(&self.route) }
+    }
+}
+
 pub struct Router<R> {
     exact: HashMap<String, Vec<Entry<R>>>,
     /// By what follows `*.`.
     subdomains: HashMap<String, Vec<Entry<R>>>,
     any: Vec<Entry<R>>,
+    /// Ranks below every site that names its host or its listener, and above `*`.
+    pub containers: Option<Arc<Ranked<R>>>,
+}
+
+impl<R> Clone for Router<R> {
+    fn clone(&self) -> Self {
+        let Self { exact, subdomains, any, containers } = self;
+        Self {
+            exact: exact.clone(),
+            subdomains: subdomains.clone(),
+            any: any.clone(),
+            containers: containers.clone(),
+        }
+    }
 }
 
 /// A route, and how the host came to match it.
 pub struct Match<'r, 'h, R> {
     pub route: &'r Arc<R>,
     pub host: HostMatch<'h>,
+    /// A header or the visitor's address had a say.
+    pub is_personal: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,7 +130,7 @@ pub enum NoRoute {
 
 impl<R> Router<R> {
     pub fn new() -> Self {
-        Self { exact: HashMap::new(), subdomains: HashMap::new(), any: Vec::new() }
+        Self { exact: HashMap::new(), subdomains: HashMap::new(), any: Vec::new(), containers: None }
     }
 
     /// Fails with the route that already takes the same requests.
@@ -94,9 +148,17 @@ impl<R> Router<R> {
         Ok(())
     }
 
-    /// `host` is in lower case and has no port; `path` is as the visitor spelled it.
-    pub fn route<'h>(&self, host: &'h str, port: u16, path: &str) -> Result<Match<'_, 'h, R>, NoRoute> {
-        let (found, siblings) = self.find(host, port, path).ok_or(NoRoute::UnknownHost)?;
+    pub fn route<'h>(&self, asked: Asked<'h, '_>) -> Result<Match<'_, 'h, R>, NoRoute> {
+        let Asked { host, door: (_, port), path, .. } = asked;
+        let found = self.find(host, port, path);
+        if let Some(containers) = &self.containers
+            && found.as_ref().is_none_or(|(found, _)| found.host == HostMatch::Any)
+            && !self.any.iter().any(|entry| entry.predicate.ports.contains(&port))
+            && let Some(found) = containers.route(asked)?
+        {
+            return Ok(found);
+        }
+        let (found, siblings) = found.ok_or(NoRoute::UnknownHost)?;
         let agrees = |reading: &str| {
             let other = self.find(host, port, reading);
             other.is_some_and(|(other, _)| Arc::ptr_eq(other.route, found.route))
@@ -109,6 +171,20 @@ impl<R> Router<R> {
 
     pub fn serves(&self, host: &str) -> bool {
         self.candidates(host).any(|(entries, _)| !entries.is_empty())
+            || self.containers.as_ref().is_some_and(|containers| containers.serves(host))
+    }
+
+    /// The route of a site that names `host`, and takes it on every listener.
+    pub fn claimant(&self, host: &str) -> Option<&Arc<R>> {
+        let named = self.candidates(host).filter(|(_, how)| *how != HostMatch::Any);
+        let entry =
+            named.flat_map(|(entries, _)| entries).filter(|entry| entry.predicate.ports.is_empty()).last();
+        entry.map(|entry| &entry.route)
+    }
+
+    /// The route of the site whose host is `*`, if it takes every listener.
+    pub fn catch_all(&self) -> Option<&Arc<R>> {
+        self.any.last().filter(|entry| entry.predicate.ports.is_empty()).map(|entry| &entry.route)
     }
 
     /// Also counts the routes that the matching host pattern has.
@@ -119,7 +195,7 @@ impl<R> Router<R> {
                 continue;
             };
             let route = &entry.route;
-            let found = Some((Match { route, host }, entries.len()));
+            let found = Some((Match { route, host, is_personal: false }, entries.len()));
             // A site that names the listener beats any that does not.
             if !entry.predicate.ports.is_empty() {
                 return found;
@@ -159,7 +235,9 @@ mod tests {
         port: u16,
         path: &str,
     ) -> Result<&'static str, NoRoute> {
-        router.route(host, port, path).map(|found| **found.route)
+        router
+            .route(Asked { host, door: (Scheme::Http, port), path, query: "", sender: None })
+            .map(|found| **found.route)
     }
 
     #[test]

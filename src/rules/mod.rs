@@ -46,6 +46,8 @@ use crate::wire::{Url, Visit, spelling};
 #[derive(Default)]
 pub struct RuleSet {
     pub files: Vec<Arc<RuleFile>>,
+    /// A container's redirects and prefixes. They run on all that `files` let through.
+    pub middlewares: Option<Arc<RuleFile>>,
     pub canonical: Option<Canonical>,
     pub facts: Arc<Facts>,
 }
@@ -102,6 +104,12 @@ impl RuleSet {
     fn first_match(&self, request: Request<'_>, trace: &mut Trace) -> Decision {
         let mut scope = Scope::new(request, &self.facts, trace);
         let decision = self.files.iter().find_map(|file| file.decide(&mut scope, self.canonical.as_ref()));
+        match (decision, &self.middlewares) {
+            (Some(Decision::Proxy(changes)), Some(_)) => scope.changes = changes,
+            (Some(decision), _) => return decision,
+            (None, _) => {}
+        }
+        let decision = self.middlewares.as_ref().and_then(|file| file.decide(&mut scope, None));
         decision.unwrap_or(Decision::Proxy(scope.changes))
     }
 

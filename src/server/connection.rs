@@ -22,13 +22,19 @@ use crate::wire::{Body, Peer, Scheme};
 
 /// The most that hyper holds of one connection's or stream's data, each way.
 const BUFFER: usize = 128 * 1024;
+const TLS_HANDSHAKE: u8 = 0x16;
 
 /// A failed connection is the visitor's business, so nobody reads the error.
 pub async fn serve<H: Handler>(handler: Rc<H>, tls: Option<Arc<Tls>>, arrival: Arrival) -> io::Result<()> {
-    let Arrival { stream, peer, stopping, seat } = arrival;
+    let Arrival { stream, mut peer, stopping, seat } = arrival;
     let stream = TcpStream::from_std(stream)?;
     stream.set_nodelay(true)?;
     let mut watchdog = Watchdog { activity: Activity::new(), limits: handler.limits(), stopping };
+    if tls.as_ref().is_some_and(|tls| tls.is_sniffed) {
+        let mut start = [0];
+        watchdog.before_http(stream.peek(&mut start)).await?;
+        peer.scheme = if start == [TLS_HANDSHAKE] { Scheme::Https } else { Scheme::Http };
+    }
     // What is large is boxed, so that a connection holds only the state that it uses.
     match tls.filter(|_| peer.scheme == Scheme::Https) {
         None => {

@@ -10,11 +10,19 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SigningKey};
 use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
 
+use super::list;
 use crate::files::{Place, Problem, Report, Sources, text};
 
 const LARGEST_FILE: u64 = 1 << 20;
 /// A file with one of these endings was meant for us, so it is reported if it cannot be used.
 const EXTENSIONS: [&str; 7] = ["pem", "crt", "cer", "der", "key", "pfx", "p12"];
+
+#[derive(Clone, PartialEq)]
+pub struct Locations {
+    pub folder: PathBuf,
+    /// Files of Traefik's file provider, and folders of them.
+    pub lists: Vec<PathBuf>,
+}
 
 /// By host name, or `*.name`.
 #[derive(Clone, Default)]
@@ -36,9 +44,11 @@ struct Found {
 
 impl Certificates {
     /// A missing folder is an empty one.
-    pub fn load(folder: &Path, sources: &mut Sources, report: &mut Report) -> Self {
+    pub fn load(locations: &Locations, sources: &mut Sources, report: &mut Report) -> Self {
         let mut found = Found::default();
-        for path in files(folder, 1, sources, report) {
+        let mut paths = files(&locations.folder, 1, sources, report);
+        paths.extend(locations.lists.iter().flat_map(|list| list::named_files(list, sources, report)));
+        for path in paths {
             report.keep(found.read(&path, sources));
         }
         // Of two for one name, the later in this order wins.
@@ -90,7 +100,7 @@ impl Certificates {
 }
 
 /// Looks `depth` folders down, as certbot and Kubernetes keep a folder for each certificate.
-fn files(folder: &Path, depth: usize, sources: &mut Sources, report: &mut Report) -> Vec<PathBuf> {
+pub(super) fn files(folder: &Path, depth: usize, sources: &mut Sources, report: &mut Report) -> Vec<PathBuf> {
     let paths = sources.list(folder).unwrap_or_else(|error| {
         if error.kind() != ErrorKind::NotFound {
             report.error(place(folder).problem(format!("the folder cannot be read: {error}")));
@@ -110,7 +120,7 @@ fn files(folder: &Path, depth: usize, sources: &mut Sources, report: &mut Report
     all
 }
 
-fn place(path: &Path) -> Place {
+pub(super) fn place(path: &Path) -> Place {
     Place::whole(&path.display().to_string())
 }
 

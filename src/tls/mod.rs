@@ -1,6 +1,7 @@
 //! Certificates for visitors: the folder first, then the local CA.
 
 mod folder;
+mod list;
 mod local_ca;
 
 use std::io;
@@ -15,19 +16,21 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_rustls::LazyConfigAcceptor;
 use tokio_rustls::server::TlsStream;
 
-pub use folder::Certificates;
+pub use folder::{Certificates, Locations};
 pub use local_ca::{LocalCa, is_local};
 
 use crate::log;
 
 /// Lives as long as the process, so that session tickets outlive reloads.
 pub struct Tls {
+    /// A connection's first byte says whether it has TLS, and not its listener.
+    pub is_sniffed: bool,
     config: Arc<ServerConfig>,
     resolver: Arc<Resolver>,
 }
 
 impl Tls {
-    pub fn new(certificates: Certificates, data_dir: &Path) -> Result<Self, rustls::Error> {
+    pub fn new(certificates: Certificates, data_dir: &Path, is_sniffed: bool) -> Result<Self, rustls::Error> {
         let resolver =
             Arc::new(Resolver { folder: ArcSwap::from_pointee(certificates), local: LocalCa::new(data_dir) });
         let mut config =
@@ -37,7 +40,7 @@ impl Tls {
                 .with_cert_resolver(Arc::<Resolver>::clone(&resolver));
         config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
         config.ticketer = rustls::crypto::aws_lc_rs::Ticketer::new()?;
-        Ok(Self { config: Arc::new(config), resolver })
+        Ok(Self { is_sniffed, config: Arc::new(config), resolver })
     }
 
     pub fn certificates(&self) -> Arc<Certificates> {

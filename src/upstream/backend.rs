@@ -11,6 +11,7 @@ use serde::Deserialize;
 use super::{Pacer, Trust};
 use crate::wire::{Url, headers};
 
+#[derive(Clone)]
 pub struct Backend {
     pub name: String,
     pub servers: Vec<Server>,
@@ -21,8 +22,12 @@ pub struct Backend {
     pub pacer: Option<Arc<Pacer>>,
     /// How many requests may wait for the pacer.
     pub queue: Option<usize>,
+    /// For containers, their images: replicas come and go, and give the same replies.
+    pub images: Option<Vec<String>>,
+    /// Why it has no servers, as the end of a sentence.
+    pub absence: Option<String>,
     identity: OnceLock<u64>,
-    turn: AtomicUsize,
+    turn: Arc<AtomicUsize>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Deserialize)]
@@ -45,8 +50,10 @@ impl Backend {
             trust: Trust::System,
             pacer: None,
             queue: None,
+            images: None,
+            absence: None,
             identity: OnceLock::new(),
-            turn: AtomicUsize::new(0),
+            turn: Arc::default(),
         }
     }
 
@@ -59,7 +66,8 @@ impl Backend {
     pub fn identity(&self) -> u64 {
         *self.identity.get_or_init(|| {
             let mut hasher = DefaultHasher::new();
-            (&self.name, &self.servers, self.host_header).hash(&mut hasher);
+            let servers = self.images.is_none().then_some(&self.servers);
+            (&self.name, servers, &self.images, self.host_header).hash(&mut hasher);
             hasher.finish()
         })
     }

@@ -5,7 +5,9 @@ use http::{Method, Request, Uri};
 use hyper::body::Body as _;
 
 use super::{Backend, HostHeader, Server};
-use crate::wire::headers::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO};
+use crate::wire::headers::{
+    self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PORT, X_FORWARDED_PROTO, X_REAL_IP,
+};
 use crate::wire::{Body, Url, Visit};
 
 /// All that is needed to write the request, and to write it again for a retry.
@@ -56,13 +58,13 @@ impl Outgoing<'_> {
         if let Some(codings) = &self.accept_encoding {
             fields.try_insert(header::ACCEPT_ENCODING, codings.clone())?;
         }
-        for (name, value) in self.replacements {
-            if value.is_empty() {
-                fields.remove(name);
-            } else {
-                fields.try_insert(name, value.clone())?;
-            }
+        if backend.images.is_some() {
+            // Traefik sends these, and Sitecore's load balancing settings read the port.
+            let port = visit.as_reached(visit.url.with_reference("/")).port_or_default();
+            fields.try_entry(&X_FORWARDED_PORT)?.or_try_insert(port.into())?;
+            fields.try_insert(&X_REAL_IP, headers::value(visit.client.to_string()))?;
         }
+        headers::replace(&mut fields, self.replacements)?;
         if let Some(protocol) = self.upgrade {
             fields.try_insert(header::CONNECTION, HeaderValue::from_static("upgrade"))?;
             fields.try_insert(header::UPGRADE, protocol.clone())?;

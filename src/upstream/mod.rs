@@ -33,6 +33,8 @@ const MOST_REFUSALS: usize = 2;
 pub enum UpstreamError {
     #[error("cannot connect to {server}")]
     Connect { server: String, source: std::io::Error },
+    #[error("it is {0}")]
+    Absent(String),
     #[error("no progress for {0:?}")]
     Timeout(Duration),
     #[error("the exchange failed")]
@@ -82,6 +84,9 @@ impl Client {
         outgoing: &Outgoing<'_>,
         payload: Payload,
     ) -> Result<Response<Body>, UpstreamError> {
+        if let Some(absence) = &backend.absence {
+            return Err(UpstreamError::Absent(absence.clone()));
+        }
         let (body, progress) = Upload::watch(payload.body, payload.body_size);
         let mut patience = Patience::new(backend.timeout, progress.clone());
         let exchange = self.exchange(backend, outgoing, body, payload.is_repeatable, &mut patience).await;

@@ -9,6 +9,8 @@ pub static CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
 pub static X_API_KEY: HeaderName = HeaderName::from_static("x-api-key");
 pub static X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 pub static X_FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+pub static X_FORWARDED_PORT: HeaderName = HeaderName::from_static("x-forwarded-port");
+pub static X_REAL_IP: HeaderName = HeaderName::from_static("x-real-ip");
 pub static X_FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
 
 /// Makes a header value of any text. Control characters become spaces, so it stays one line.
@@ -126,6 +128,21 @@ pub fn detached(headers: &HeaderMap, wanted: impl Fn(&HeaderName, &HeaderValue) 
         copy.append(name, HeaderValue::from_bytes(value.as_bytes()).unwrap_or_else(|_| value.clone()));
     }
     copy
+}
+
+/// An empty value removes its field.
+pub fn replace(
+    headers: &mut HeaderMap,
+    replacements: &[(HeaderName, HeaderValue)],
+) -> Result<(), header::MaxSizeReached> {
+    for (name, value) in replacements {
+        if value.is_empty() {
+            headers.remove(name);
+        } else {
+            headers.try_insert(name, value.clone())?;
+        }
+    }
+    Ok(())
 }
 
 pub fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {

@@ -3,7 +3,7 @@
 //! The `url` crate resolves dot segments and re-escapes; a proxy must pass on the bytes it got.
 
 use std::fmt;
-use std::net::Ipv6Addr;
+use std::net::{Ipv6Addr, SocketAddr};
 
 use super::percent;
 
@@ -203,6 +203,17 @@ pub fn parse_authority(authority: &str) -> Option<(String, Option<u16>)> {
         None => host.len() <= 253 && host.split('.').all(is_label),
     };
     valid.then(|| (host.to_ascii_lowercase(), port))
+}
+
+pub fn listening_address(text: &str) -> Result<SocketAddr, String> {
+    let address = match text.split_once(':') {
+        Some(("", port)) => format!("0.0.0.0:{port}").parse(),
+        Some(("localhost", port)) => format!("127.0.0.1:{port}").parse(),
+        _ => text.parse(),
+    };
+    address.map_err(|_| {
+        format!("`{text}` is not an address to listen on; write it as in \"0.0.0.0:80\" or \"[::1]:8080\"")
+    })
 }
 
 /// Whether `path` is `prefix` or lies below it, ignoring case. `prefix` has no final slash.

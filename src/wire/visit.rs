@@ -14,6 +14,12 @@ pub struct Peer {
     pub listener_port: u16,
 }
 
+impl Peer {
+    pub fn door(self) -> (Scheme, u16) {
+        (self.scheme, self.listener_port)
+    }
+}
+
 /// A request, once its one host, scheme and client address have been settled.
 #[derive(Clone, Debug)]
 pub struct Visit {

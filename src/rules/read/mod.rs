@@ -4,6 +4,7 @@ mod apache;
 mod columns;
 mod iis;
 mod list;
+pub mod middleware;
 mod netlify;
 mod nginx;
 mod row;

@@ -1,5 +1,7 @@
 //! A request or a reply, as it stands on the wire.
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+
 #[derive(Clone, Debug, Default)]
 pub struct Message {
     /// The request line or the status line.
@@ -30,6 +32,11 @@ impl Message {
     pub fn with(mut self, name: &str, value: &str) -> Self {
         self.headers.push((name.to_owned(), value.to_owned()));
         self
+    }
+
+    /// `credentials` are `name:password`.
+    pub fn signed_in(self, credentials: &str) -> Self {
+        self.with("Authorization", &format!("Basic {}", BASE64_STANDARD.encode(credentials)))
     }
 
     pub fn with_body(mut self, body: impl AsRef<[u8]>) -> Self {

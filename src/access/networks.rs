@@ -1,0 +1,41 @@
+//! Addresses and address ranges.
+
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+use serde::Deserialize;
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(try_from = "Vec<String>")]
+pub struct Networks(Vec<IpNet>);
+
+impl Networks {
+    pub fn everyone() -> Self {
+        Self(vec![IpNet::V4(Default::default()), IpNet::V6(Default::default())])
+    }
+
+    pub fn parse(texts: &[impl AsRef<str>]) -> Result<Self, String> {
+        texts.iter().map(|text| network(text.as_ref())).collect::<Result<_, _>>().map(Self)
+    }
+
+    pub fn contains(&self, address: IpAddr) -> bool {
+        self.0.iter().any(|network| network.contains(&address))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+impl TryFrom<Vec<String>> for Networks {
+    type Error = String;
+
+    fn try_from(texts: Vec<String>) -> Result<Self, String> {
+        Self::parse(&texts)
+    }
+}
+
+pub fn network(text: &str) -> Result<IpNet, String> {
+    let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+    network.map_err(|_| format!("`{text}` is not an address or a range; write it as in \"10.0.0.0/8\""))
+}

@@ -1,0 +1,52 @@
+//! The checks of access that a plan leaves, because they take time or count.
+
+use http::header;
+
+use super::Refusal;
+use super::admit::Admitted;
+use super::plan::Plan;
+use crate::access::Denial;
+use crate::config::Route;
+use crate::wire::{Scheme, headers};
+
+/// The route that the request took, and the one that a rewrite led to.
+fn routes<'a>(entered: &'a Route, plan: &'a Plan<'_>) -> impl Iterator<Item = &'a Route> {
+    let last = if let Plan::Proxy(forward) = plan { Some(&**forward.route) } else { None };
+    [entered].into_iter().chain(last.filter(|last| !std::ptr::eq(*last, entered)))
+}
+
+pub fn asks_password(entered: &Route, plan: &Plan<'_>, admitted: &Admitted) -> bool {
+    match plan {
+        // A preflight never has one, and nobody should type one before they are on HTTPS.
+        Plan::Preflight => false,
+        Plan::Redirect { url, .. }
+            if (admitted.visit.url.scheme, url.scheme) == (Scheme::Http, Scheme::Https) =>
+        {
+            false
+        }
+        _ => routes(entered, plan).any(|route| route.access.auth.is_some()),
+    }
+}
+
+pub async fn check_password(
+    entered: &Route,
+    plan: &mut Plan<'_>,
+    admitted: &mut Admitted,
+) -> Result<(), Refusal> {
+    let (mut names, mut keeps_header) = (Vec::new(), true);
+    for auth in routes(entered, plan).filter_map(|route| route.access.auth.as_ref()) {
+        let user = auth.user(&admitted.headers).await.map_err(|denial| match denial {
+            Denial::Wrong => Refusal::WrongPassword(auth.challenge.clone()),
+            Denial::Busy => Refusal::TooManyPasswords,
+        })?;
+        names.extend(auth.user_header.clone().map(|name| (name, headers::value(user))));
+        keeps_header &= auth.keeps_header;
+    }
+    if !keeps_header {
+        admitted.headers.remove(header::AUTHORIZATION);
+    }
+    if let Plan::Proxy(forward) = plan {
+        forward.changes.headers.extend(names);
+    }
+    Ok(())
+}

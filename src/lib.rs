@@ -14,6 +14,7 @@ mod docker;
 mod files;
 mod gateway;
 mod log;
+mod metrics;
 mod routing;
 mod rules;
 mod samples;

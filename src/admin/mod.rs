@@ -1,6 +1,7 @@
-//! The admin listener: readiness, purges, `explain` and Traefik's routers.
+//! The admin listener: readiness, metrics, purges, `explain` and Traefik's routers.
 
 mod api;
+mod exposition;
 
 use std::net::IpAddr;
 use std::rc::Rc;
@@ -47,8 +48,9 @@ impl Admin {
             ("/api/explain", &Method::GET) => {
                 api::explain(&snapshot, request.uri().query().unwrap_or_default())
             }
+            ("/metrics", &Method::GET) => Ok(exposition::respond(&self.shared)),
             ("/api/purge", _) => Err(Failure::WrongMethod("POST")),
-            ("/api/explain", _) => Err(Failure::WrongMethod("GET")),
+            ("/api/explain" | "/metrics", _) => Err(Failure::WrongMethod("GET")),
             _ => Err(Failure::NoSuchRoute),
         }
     }

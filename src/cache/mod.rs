@@ -138,6 +138,11 @@ impl Cache {
         self.store.run_pending_tasks();
     }
 
+    /// In bytes.
+    pub fn size(&self) -> u64 {
+        self.store.size()
+    }
+
     fn drop_key(&self, key: &[u8]) {
         self.fills.disown(key);
         self.store.remove(key);

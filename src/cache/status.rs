@@ -4,6 +4,7 @@ use std::fmt;
 
 use http::{HeaderMap, HeaderValue};
 
+use crate::metrics::CacheOutcome;
 use crate::wire::headers::{self, CACHE_STATUS};
 
 /// Why a look-up found nothing to serve, from the least to the most telling.
@@ -35,6 +36,16 @@ pub enum Status {
 }
 
 impl Status {
+    pub fn outcome(&self) -> CacheOutcome {
+        match self {
+            Self::Hit | Self::Collapsed(_) => CacheOutcome::Hit,
+            Self::StaleHit | Self::StoodIn => CacheOutcome::Stale,
+            Self::Stored(_) | Self::Confirmed => CacheOutcome::Miss,
+            Self::NotStored(..) => CacheOutcome::Uncacheable,
+            Self::Method | Self::Bypass(_) => CacheOutcome::Bypass,
+        }
+    }
+
     /// Goes after the entries of any caches behind us.
     pub fn write(&self, fields: &mut HeaderMap) {
         let value = match self {

@@ -81,6 +81,10 @@ impl Store {
         });
     }
 
+    pub fn size(&self) -> u64 {
+        self.0.weighted_size()
+    }
+
     pub fn run_pending_tasks(&self) {
         self.0.run_pending_tasks();
     }

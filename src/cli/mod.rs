@@ -9,6 +9,7 @@ mod init;
 mod purge;
 mod sample;
 mod serve;
+mod services;
 mod test;
 mod traefik;
 

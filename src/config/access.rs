@@ -1,6 +1,7 @@
 //! The keys that say who may take a route, and which headers it sets.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU32;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,8 +12,8 @@ use serde::Deserialize;
 use super::file::Scope;
 use super::load::Load;
 use super::sites::Builder;
-use crate::access::{Access, BasicAuth, Users};
-use crate::files::{Place, Problem, Switch, Time, text};
+use crate::access::{Access, BasicAuth, RateLimit, Users};
+use crate::files::{Brief, HasMainKey, Place, Problem, Rate, Switch, Time, text};
 use crate::wire::HeaderRules;
 
 const LARGEST_USER_FILE: u64 = 4 << 20;
@@ -28,7 +29,7 @@ pub struct AuthSettings {
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(try_from = "BTreeMap<String, String>")]
-pub struct HeaderSettings(Vec<(HeaderName, HeaderValue)>);
+pub struct HeaderSettings(pub Vec<(HeaderName, HeaderValue)>);
 
 impl TryFrom<BTreeMap<String, String>> for HeaderSettings {
     type Error = String;
@@ -50,18 +51,38 @@ pub struct HstsSettings {
     preload: bool,
 }
 
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RateSettings {
+    rate: Rate,
+    burst: Option<NonZeroU32>,
+}
+
+impl HasMainKey for RateSettings {
+    const MAIN_KEY: &str = "rate";
+}
+
 impl Builder<'_, '_> {
-    pub(super) fn access(&mut self, scope: &Scope) -> Result<Access, Problem> {
+    pub(super) fn access(&mut self, scope: &Scope, site: &Arc<str>) -> Result<Access, Problem> {
         let settings =
             self.table(scope.basic_auth.as_ref(), "basic_auth = { file = \"users\" }", Ok::<_, String>)?;
         let auth = settings
             .zip(scope.basic_auth.as_ref())
             .map(|(settings, written)| self.auth(&settings, &self.document.place(written)));
+        let rate = self.table(scope.rate_limit.as_ref(), "rate_limit = \"20/s\"", |Brief(settings)| {
+            Ok::<_, String>(settings)
+        })?;
+        let rate_limit = rate.map(|RateSettings { rate, burst }| {
+            let burst = burst.map_or(rate.count, NonZeroU32::get);
+            self.load.kept.rate_limits.get((Arc::clone(site), rate, burst), || RateLimit::new(rate, burst))
+        });
         Ok(Access {
             allow: scope.allow.iter().cloned().collect(),
             deny: scope.deny.clone().unwrap_or_default(),
             auth: auth.transpose()?.map(Arc::new),
+            rate_limit,
             cors: None,
+            maintenance: self.maintenance(scope)?,
         })
     }
 

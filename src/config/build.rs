@@ -1,7 +1,7 @@
 //! From the file's tables to a snapshot. Sites and their routes are in `sites`.
 
 use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use toml::Spanned;
@@ -14,9 +14,9 @@ use crate::docker::{self, Constraint, Endpoint};
 use crate::files::Problem;
 use crate::files::toml::Document;
 use crate::routing::Router;
-use crate::tls::Locations;
-use crate::upstream::{Backend, Trust};
-use crate::wire::Scheme;
+use crate::tls::{AcmeSettings, Challenge, Locations};
+use crate::upstream::{Backend, Pacer, Trust};
+use crate::wire::{Scheme, Url};
 
 const DEFAULT_CACHE_SIZE: u64 = 256 << 20;
 const MOST_THREADS: usize = 1024;
@@ -61,9 +61,18 @@ pub fn without_sites(file: &File, document: &Document<'_>, load: &mut Load<'_>) 
         services: services.map(|(name, service)| (name.clone(), service.get_ref().clone())).collect(),
         docker: file.docker.as_ref().and_then(|docker| load.report.keep(discovery(docker, &ports, document))),
         routers: Default::default(),
+        acme: file.acme.as_ref().and_then(|written| {
+            let settings = acme(written, &ports, document, load);
+            load.report.keep(settings)
+        }),
+        copies_served: 0,
         ports,
         startup,
-        certificates: Locations { folder: certificate_dir, lists: Vec::new() },
+        certificates: Locations {
+            folder: certificate_dir,
+            lists: Vec::new(),
+            passwords: file.tls.pfx_passwords.clone(),
+        },
         trusted_proxies: file
             .listen
             .as_ref()
@@ -99,6 +108,8 @@ fn startup(file: &File, document: &Document<'_>, load: &mut Load<'_>) -> Startup
                 endpoint.map_err(|cause| document.place(docker).problem(format!("in DOCKER_HOST, {cause}"))),
             )
         }),
+        log_format: file.log.format,
+        tracing: file.tracing.clone(),
         sniffs_tls: false,
     }
 }
@@ -184,10 +195,14 @@ fn backend(
     load: &mut Load<'_>,
 ) -> Backend {
     let settings = written.get_ref();
-    let mut backend = Backend::new(name.to_owned(), settings.servers.clone());
+    let mut backend =
+        Backend::new(name.to_owned(), settings.servers.iter().map(|server| server.0.clone()).collect());
+    (backend.sticky, backend.http2) = (settings.sticky, settings.http2);
+    backend.health = settings.health.clone().map(|health| health.0);
     backend.host_header = settings.host_header;
     backend.timeout = settings.timeout.map_or(backend.timeout, |timeout| timeout.0);
-    backend.pacer = settings.rate_limit.map(|rate| load.pacer(name, rate));
+    backend.pacer =
+        settings.rate_limit.map(|rate| load.kept.pacers.get((name.to_owned(), rate), || Pacer::new(rate)));
     backend.queue = settings.queue.as_ref().map(|queue| *queue.get_ref());
     if let Some(queue) = settings.queue.as_ref().filter(|_| backend.pacer.is_none()) {
         load.report.error(
@@ -209,15 +224,48 @@ fn backend(
             document.place(written).problem("no reply comes within a `timeout` of zero; make it longer"),
         );
     }
-    if let Some(ca_file) = &settings.ca_file {
-        let pem = load
-            .sources
-            .read(&load.folder.join(ca_file.get_ref()), LARGEST_CA_FILE)
-            .map_err(|error| error.to_string());
-        let trust = pem.and_then(|pem| Trust::from_pem(&pem));
-        let trust = trust
-            .map_err(|cause| document.place(ca_file).problem(format!("`ca_file` cannot be used: {cause}")));
-        backend.trust = load.report.keep(trust).unwrap_or(Trust::System);
-    }
+    backend.trust = trust(settings.ca_file.as_ref(), document, load);
+    load.revive(&mut backend);
     backend
+}
+
+fn trust(ca_file: Option<&Spanned<PathBuf>>, document: &Document<'_>, load: &mut Load<'_>) -> Trust {
+    let Some(ca_file) = ca_file else { return Trust::System };
+    let pem = load
+        .sources
+        .read(&load.folder.join(ca_file.get_ref()), LARGEST_CA_FILE)
+        .map_err(|error| error.to_string());
+    let trust = pem.and_then(|pem| Trust::from_pem(&pem));
+    let trust =
+        trust.map_err(|cause| document.place(ca_file).problem(format!("`ca_file` cannot be used: {cause}")));
+    load.report.keep(trust).unwrap_or(Trust::System)
+}
+
+fn acme(
+    written: &Spanned<file::Acme>,
+    ports: &Ports,
+    document: &Document<'_>,
+    load: &mut Load<'_>,
+) -> Result<AcmeSettings, Problem> {
+    let file::Acme { email, directory, ca_file, challenge } = written.get_ref();
+    let listens = |scheme| ports.default_for(scheme).is_some();
+    if !listens(Scheme::Https) || (*challenge == Some(Challenge::Http) && !listens(Scheme::Http)) {
+        return Err(document.place(written).problem(
+            "certificates need an `https` listener, and http-01 an `http` one too; add it under `[listen]`",
+        ));
+    }
+    if let Some(directory) = directory.as_ref().filter(|text| Url::parse(text.get_ref()).is_none()) {
+        return Err(document
+            .place(directory)
+            .problem("this is not a URL; write the address of the CA's ACME directory"));
+    }
+    let possible = [Challenge::Http, Challenge::TlsAlpn]
+        .into_iter()
+        .filter(|kind| *kind != Challenge::Http || listens(Scheme::Http));
+    Ok(AcmeSettings {
+        email: email.clone(),
+        directory: directory.clone().map(Spanned::into_inner),
+        trust: trust(ca_file.as_ref(), document, load),
+        challenges: challenge.map_or_else(|| possible.collect(), |only| vec![only]),
+    })
 }

@@ -23,7 +23,9 @@ pub fn add_all(base: &Snapshot, inventory: &Inventory, load: &mut Load<'_>) -> S
     let Some(settings) = &base.docker else { return snapshot };
     for (name, service) in &base.services {
         if let Some(backend) = snapshot.backends.get_mut(name) {
-            service.pool(inventory, settings, &mut load.report).fill(Arc::make_mut(backend));
+            let backend = Arc::make_mut(backend);
+            service.pool(inventory, settings, &mut load.report).fill(backend);
+            load.revive(backend);
         }
     }
 
@@ -89,7 +91,8 @@ fn build(
     if scope.route.iter().any(|route| route.get_ref().backend.is_some()) {
         return Err("`foregate.route`: a container's routes lead to itself; remove `backend`".to_owned());
     }
-    let Handling { backend, mut effects } = handling;
+    let Handling { mut backend, mut effects } = handling;
+    backend.iter_mut().for_each(|backend| load.revive(backend));
     scope.compress.get_or_insert(if effects.compress { Compress::Public } else { Compress::Off });
     let mut site = Site {
         name: scope.name.as_ref().map_or(&router.status.name, |name| name.get_ref()).as_str().into(),

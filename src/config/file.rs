@@ -7,18 +7,21 @@ use std::path::PathBuf;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::Limits;
-use super::access::{AuthSettings, HeaderSettings, HstsSettings};
+use super::access::{AuthSettings, HeaderSettings, HstsSettings, RateSettings};
 use super::network::{Address, Addresses};
+use super::pages::{MaintenanceSettings, PageSettings};
 use super::publish::Publish;
+use super::{Limits, Tracing};
 use crate::access::Networks;
 use crate::cache::CacheSettings;
 use crate::docker::{ComposeService, Endpoint};
-use crate::files::{Size, Switch, Time};
+use crate::files::{Brief, Rate, Size, Switch, Time};
+use crate::log::Format;
 use crate::routing::HostPattern;
 use crate::rules::{CanonicalSettings, Languages};
+use crate::tls::Challenge;
 use crate::transform::{Compress, HtmlSettings, ManifestSettings};
-use crate::upstream::{HostHeader, Rate, Server};
+use crate::upstream::{Health, HostHeader, Server};
 use crate::wire::Secret;
 
 #[derive(Default, Deserialize)]
@@ -29,6 +32,8 @@ pub struct File {
     pub listen: Option<Spanned<Listen>>,
     pub admin: Option<Spanned<Admin>>,
     pub tls: Tls,
+    pub acme: Option<Spanned<Acme>>,
+    pub tracing: Option<Tracing>,
     pub cache: Cache,
     pub publish: Publish,
     pub log: Log,
@@ -76,6 +81,17 @@ impl TryFrom<String> for AdminAddress {
 #[serde(deny_unknown_fields)]
 pub struct Tls {
     pub dir: Option<Spanned<PathBuf>>,
+    #[serde(default)]
+    pub pfx_passwords: Vec<Secret>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Acme {
+    pub email: Option<String>,
+    pub directory: Option<Spanned<String>>,
+    pub ca_file: Option<Spanned<PathBuf>>,
+    pub challenge: Option<Challenge>,
 }
 
 #[derive(Default, Deserialize)]
@@ -88,6 +104,8 @@ pub struct Cache {
 #[serde(deny_unknown_fields)]
 pub struct Log {
     pub access: Option<String>,
+    #[serde(default)]
+    pub format: Format,
 }
 
 #[derive(Deserialize)]
@@ -105,11 +123,16 @@ pub struct Docker {
 #[serde(deny_unknown_fields)]
 pub struct Backend {
     #[serde(default)]
-    pub servers: Vec<Server>,
+    pub servers: Vec<Brief<Server>>,
     pub service: Option<Spanned<ComposeService>>,
     pub timeout: Option<Time>,
     #[serde(default)]
     pub host_header: HostHeader,
+    pub health: Option<Brief<Health>>,
+    #[serde(default)]
+    pub sticky: bool,
+    #[serde(default)]
+    pub http2: bool,
     pub rate_limit: Option<Rate>,
     pub queue: Option<Spanned<usize>>,
     pub ca_file: Option<Spanned<PathBuf>>,
@@ -146,6 +169,9 @@ pub struct Scope {
     pub allow: Option<Networks>,
     pub deny: Option<Networks>,
     pub basic_auth: Option<Spanned<Switch<AuthSettings>>>,
+    pub rate_limit: Option<Spanned<Switch<Brief<RateSettings>>>>,
+    pub maintenance: Option<Spanned<Switch<Brief<MaintenanceSettings>>>>,
+    pub error_pages: Option<PageSettings>,
     pub request_headers: Option<HeaderSettings>,
     pub response_headers: Option<HeaderSettings>,
     pub hsts: Option<Switch<HstsSettings>>,
@@ -172,6 +198,9 @@ impl Scope {
             allow: self.allow.or(site.allow),
             deny: self.deny.or(site.deny),
             basic_auth: self.basic_auth.or(site.basic_auth),
+            rate_limit: self.rate_limit.or(site.rate_limit),
+            maintenance: self.maintenance.or(site.maintenance),
+            error_pages: self.error_pages.or(site.error_pages),
             request_headers: self.request_headers.or(site.request_headers),
             response_headers: self.response_headers.or(site.response_headers),
             hsts: self.hsts.or(site.hsts),

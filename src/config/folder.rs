@@ -19,10 +19,6 @@ impl Folder {
         Self { fence: Some(secrets.iter().filter_map(|path| path.canonicalize().ok()).collect()), ..self }
     }
 
-    pub fn is_fenced(&self) -> bool {
-        self.fence.is_some()
-    }
-
     /// For the keys that no label can set.
     pub fn join(&self, name: impl AsRef<Path>) -> PathBuf {
         self.root.join(name)

@@ -1,15 +1,18 @@
 //! The `[limits]` table.
 
+use std::net::IpAddr;
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, de::Error};
 
+use crate::access::is_public;
 use crate::files::{Size, Time};
 use crate::server::ConnectionLimits;
 
 const KIB: u64 = 1024;
 const MIB: u64 = 1024 * KIB;
+const PER_PUBLIC_ADDRESS: usize = 1024;
 
 #[derive(Clone, Copy, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -25,7 +28,9 @@ pub struct Limits {
     #[serde(deserialize_with = "workable_time")]
     pub stream_timeout: Time,
     pub shutdown_timeout: Time,
+    pub shutdown_delay: Time,
     pub connections: NonZeroUsize,
+    pub connections_per_address: Option<NonZeroUsize>,
     pub cached_object_size: Size,
     pub graphql_size: Size,
     #[serde(deserialize_with = "workable_size")]
@@ -45,6 +50,8 @@ impl Default for Limits {
             stream_timeout: seconds(3600),
             shutdown_timeout: seconds(10),
             connections: const { NonZeroUsize::new(50_000).unwrap() },
+            shutdown_delay: seconds(0),
+            connections_per_address: None,
             cached_object_size: Size(32 * MIB),
             graphql_size: Size(256 * KIB),
             html_memory: Size(8 * MIB),
@@ -54,6 +61,12 @@ impl Default for Limits {
 }
 
 impl Limits {
+    pub fn most_connections(&self, address: IpAddr) -> Option<usize> {
+        self.connections_per_address
+            .map(NonZeroUsize::get)
+            .or(is_public(address).then_some(PER_PUBLIC_ADDRESS))
+    }
+
     pub fn for_connections(&self) -> ConnectionLimits {
         ConnectionLimits {
             header_size: self.header_size.in_memory(),

@@ -5,19 +5,21 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use toml::de::DeTable;
 
 use super::folder::Folder;
+use super::reuse::Reuse;
 use super::rule_files::{self, RuleFiles};
 use super::{Environment, Ports, Snapshot, build, containers, file, traefik};
+use crate::access::RateLimit;
 use crate::docker::Inventory;
 use crate::docker::flags::Flags;
 use crate::files::toml::Document;
-use crate::files::{Place, Problem, Report, Sources, text};
+use crate::files::{Place, Problem, Rate, Report, Sources, text};
 use crate::rules::{RuleFile, WebRoot};
-use crate::upstream::{Pacer, Rate};
+use crate::upstream::{Backend, Balancer, Pacer, Vitals};
 use crate::wire::Secret;
 
 const LARGEST_CONFIG: u64 = 16 << 20;
@@ -33,17 +35,29 @@ pub struct Loader {
     of_labels: Kept,
 }
 
-/// What one load leaves to the next.
+/// What one load leaves to the next. A reload that started these afresh would lift limits, and
+/// forget which servers are down.
 #[derive(Default)]
-struct Kept {
+pub(super) struct Kept {
     rule_files: RuleFiles,
-    pacers: Pacers,
     /// The digest of the rules that were last checked for loops.
     checked: u64,
+    /// By backend.
+    pub pacers: Reuse<(String, Rate), Pacer>,
+    balancers: Reuse<String, Balancer>,
+    vitals: Reuse<(String, String), Vitals>,
+    /// By site, rate and burst.
+    pub rate_limits: Reuse<(Arc<str>, Rate, u32), RateLimit>,
 }
 
-/// By backend and rate. A reload that keeps both keeps the queue, or the limit would start afresh.
-type Pacers = HashMap<(String, Rate), Weak<Pacer>>;
+/// For which rule files the last good copy stands in.
+#[derive(Clone, Copy, PartialEq)]
+enum Fallback {
+    None,
+    Faulty,
+    /// A loop may be the fault of any.
+    Changed,
+}
 
 pub struct Loaded {
     /// `None` if the report has errors.
@@ -59,7 +73,9 @@ pub(super) struct Load<'a> {
     pub folder: Folder,
     /// Takes in all that decides where an address leads.
     pub rules_digest: DefaultHasher,
-    kept: &'a mut Kept,
+    pub kept: &'a mut Kept,
+    fallback: Fallback,
+    copies_served: HashMap<String, Arc<RuleFile>>,
     web_roots: HashMap<PathBuf, Arc<WebRoot>>,
 }
 
@@ -73,28 +89,60 @@ impl Loader {
         Self { flags: Some(flags), ..Self::new(Path::new("foregate.toml"), Environment::default()) }
     }
 
+    /// `None` if Traefik's flags stand in for it.
+    pub fn config_file(&self) -> Option<&Path> {
+        self.flags.is_none().then_some(&self.path)
+    }
+
     /// The snapshot has no containers yet.
     pub fn load(&mut self) -> Loaded {
-        let mut kept = std::mem::take(&mut self.of_file);
-        let mut load = Load::new(Folder::of(&self.path), &mut kept);
-        let built = match &self.flags {
-            Some(flags) => Ok(Some(traefik::snapshot(flags, &mut load))),
-            None => self.snapshot(&mut load),
-        };
-        let built = load.report.keep(built).flatten();
-        let (report, sources) = load.end(built.is_some());
-        self.of_file = kept;
-        Loaded { snapshot: built.filter(|_| !report.has_errors()), report, sources }
+        self.load_with(Fallback::None)
+    }
+
+    /// Yesterday's redirects beat no gateway, so faulty rule files give way to their last good copies.
+    pub fn load_at_start(&mut self) -> Loaded {
+        let first = self.load_with(Fallback::Faulty);
+        if first.snapshot.is_some() {
+            return first;
+        }
+        let mut second = self.load_with(Fallback::Changed);
+        second.report.warnings.merge(&first.report.errors);
+        if second.snapshot.is_some() { second } else { first }
+    }
+
+    /// Call this only while the latest load is being served.
+    pub fn copy_rule_files(&mut self, data_dir: &Path, largest: u64) {
+        [&mut self.of_file, &mut self.of_labels]
+            .into_iter()
+            .for_each(|kept| kept.rule_files.copy_to(data_dir, largest));
     }
 
     /// A fault in a label costs only its own router, so there is always a snapshot.
     pub fn add_containers(&mut self, base: &Snapshot, inventory: &Inventory) -> (Snapshot, Report, Sources) {
         let folder =
             Folder::of(&self.path).fenced(&[&self.path, &base.startup.data_dir, &base.certificates.folder]);
-        let mut load = Load::new(folder, &mut self.of_labels);
-        let snapshot = containers::add_all(base, inventory, &mut load);
+        let mut load = Load::new(folder, Fallback::Faulty, &mut self.of_labels);
+        let mut snapshot = containers::add_all(base, inventory, &mut load);
+        snapshot.copies_served += load.copies_served.len();
         let (report, sources) = load.end(true);
         (snapshot, report, sources)
+    }
+
+    fn load_with(&mut self, fallback: Fallback) -> Loaded {
+        let mut kept = std::mem::take(&mut self.of_file);
+        let mut load = Load::new(Folder::of(&self.path), fallback, &mut kept);
+        let built = match &self.flags {
+            Some(flags) => Ok(Some(traefik::snapshot(flags, &mut load))),
+            None => self.snapshot(&mut load),
+        };
+        let built = load
+            .report
+            .keep(built)
+            .flatten()
+            .map(|snapshot| Snapshot { copies_served: load.copies_served.len(), ..snapshot });
+        let (report, sources) = load.end(built.is_some());
+        self.of_file = kept;
+        Loaded { snapshot: built.filter(|_| !report.has_errors()), report, sources }
     }
 
     fn snapshot(&self, load: &mut Load<'_>) -> Result<Option<Snapshot>, Problem> {
@@ -111,13 +159,16 @@ impl Loader {
 }
 
 impl<'a> Load<'a> {
-    fn new(folder: Folder, kept: &'a mut Kept) -> Self {
-        let (report, sources, rules_digest, web_roots) = Default::default();
-        Self { report, sources, folder, rules_digest, kept, web_roots }
+    fn new(folder: Folder, fallback: Fallback, kept: &'a mut Kept) -> Self {
+        let (report, sources, rules_digest, copies_served, web_roots) = Default::default();
+        Self { report, sources, folder, rules_digest, kept, fallback, copies_served, web_roots }
     }
 
     fn end(self, was_whole: bool) -> (Report, Sources) {
-        self.kept.pacers.retain(|_, pacer| pacer.strong_count() > 0);
+        self.kept.pacers.forget_unused();
+        self.kept.balancers.forget_unused();
+        self.kept.vitals.forget_unused();
+        self.kept.rate_limits.forget_unused();
         self.kept.rule_files.end_load(was_whole);
         (self.report, self.sources)
     }
@@ -133,31 +184,49 @@ impl<'a> Load<'a> {
         &mut self,
         name: &str,
         place: &Place,
-        size_limit: u64,
+        snapshot: &Snapshot,
     ) -> Result<Arc<RuleFile>, Problem> {
-        let (parsed, is_new) = self.kept.rule_files.get(&self.folder, name, place, size_limit);
+        let (parsed, is_new) =
+            self.kept.rule_files.get(&self.folder, name, place, snapshot.limits.rule_file_size.0);
         self.sources.merge(&parsed.sources);
         parsed.sources.hash(&mut self.rules_digest);
-        // A label's file cannot hold back the other containers until it is mended.
-        if self.folder.is_fenced()
-            && let Err(fault) = parsed.file.clone().and_then(|_| parsed.report.clone().into_result())
+        let fault = parsed.fault();
+        let wants_earlier = match self.fallback {
+            Fallback::None => false,
+            Fallback::Faulty => fault.is_some() || parsed.is_blank,
+            Fallback::Changed => true,
+        };
+        if let Some(file) = self.copies_served.get(name) {
+            return Ok(Arc::clone(file));
+        }
+        // What a label may not name, it may not get from a copy either.
+        if wants_earlier
+            && self.folder.file(name).is_ok()
+            && let Some(file) = parsed.earlier_version(name, &snapshot.startup.data_dir)
         {
-            let file = parsed.last_good.clone().ok_or_else(|| fault.clone())?;
-            self.report
-                .warn(fault.place.problem(format!("{}; its last good version keeps serving", fault.message)));
+            let cause = if parsed.is_blank {
+                "the file is blank"
+            } else {
+                "the rules are faulty since this file changed"
+            };
+            let Problem { place, message } = fault.unwrap_or_else(|| Place::whole(name).problem(cause));
+            self.report.warn(place.problem(format!("{message}; its last good version keeps serving")));
+            self.copies_served.insert(name.to_owned(), Arc::clone(&file));
             return Ok(file);
         }
         if is_new {
             self.report.merge(&parsed.report);
         }
-        parsed.file.clone()
+        fault.map_or_else(|| parsed.file.clone(), Err)
     }
 
-    pub fn pacer(&mut self, backend: &str, rate: Rate) -> Arc<Pacer> {
-        let kept = self.kept.pacers.entry((backend.to_owned(), rate)).or_default();
-        let pacer = kept.upgrade().unwrap_or_else(|| Arc::new(Pacer::new(rate)));
-        *kept = Arc::downgrade(&pacer);
-        pacer
+    /// Gives a backend what is known of it from before the reload.
+    pub fn revive(&mut self, backend: &mut Backend) {
+        backend.balancer = self.kept.balancers.get(backend.name.clone(), Balancer::default);
+        for server in &mut backend.servers {
+            server.vitals =
+                self.kept.vitals.get((backend.name.clone(), server.origin.clone()), Vitals::default);
+        }
     }
 
     pub fn web_root(&mut self, path: &Path) -> io::Result<Arc<WebRoot>> {

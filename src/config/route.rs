@@ -13,6 +13,7 @@ use super::sites::Builder;
 use super::snapshot::{BackendChoice, Site};
 use crate::cache::Policy;
 use crate::files::{Place, Problem, Switch, nearest};
+use crate::metrics::Meter;
 use crate::routing::HostPattern;
 use crate::rules::{Canonical, Facts, RuleSet};
 use crate::sitecore::glob;
@@ -43,7 +44,8 @@ impl Builder<'_, '_> {
                 path,
                 canonical,
                 scope.allow.is_some() || scope.deny.is_some(),
-                scope.basic_auth.is_some()
+                scope.basic_auth.is_some(),
+                scope.maintenance.is_some()
             )
         )
         .hash(&mut self.load.rules_digest);
@@ -52,7 +54,9 @@ impl Builder<'_, '_> {
             hosts: Arc::clone(&site.hosts),
             path: path.to_owned(),
             backend: self.backend(scope, site, &place)?,
-            access: self.access(scope)?,
+            access: self.access(scope, &site.name)?,
+            error_pages: self.error_pages(scope)?,
+            meter: Meter::of(&site.name),
             keeps_rewrites: false,
             redirect_caching: headers::value(format!("max-age={}", max_age.as_secs())),
             shape: shape(scope, &transform, &rules, &headers),
@@ -99,11 +103,7 @@ impl Builder<'_, '_> {
     fn rules(&mut self, scope: &Scope, mount: Option<&str>) -> Result<RuleSet, Problem> {
         let mut files = Vec::new();
         for name in scope.rules.iter().flatten() {
-            let file = self.load.rule_file(
-                name.get_ref(),
-                &self.document.place(name),
-                self.snapshot.limits.rule_file_size.0,
-            );
+            let file = self.load.rule_file(name.get_ref(), &self.document.place(name), self.snapshot);
             files.extend(self.load.report.keep(file));
         }
         let place = scope

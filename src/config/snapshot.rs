@@ -1,5 +1,6 @@
 //! The whole configuration, checked and ready to serve.
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -8,15 +9,18 @@ use std::sync::atomic::AtomicBool;
 use hashbrown::HashMap;
 use http::HeaderValue;
 
-use super::Limits;
+use super::pages::ErrorPages;
 use super::publish::Publish;
+use super::{Limits, Tracing};
 use crate::access::{Access, BasicAuth, Networks};
 use crate::cache::Policy;
 use crate::docker::{self, ComposeService, Endpoint, Statuses};
 use crate::files::Place;
+use crate::log::Format;
+use crate::metrics::Meter;
 use crate::routing::{Asked, HostMatch, HostPattern, Router};
 use crate::rules::{RuleSet, Sites};
-use crate::tls::Locations;
+use crate::tls::{AcmeSettings, Locations};
 use crate::transform::Transform;
 use crate::upstream::Backend;
 use crate::wire::{HeaderRules, Peer, Scheme, Secret, Url, Visit};
@@ -27,6 +31,7 @@ pub struct Snapshot {
     /// Those that the running process has, which a reload does not change.
     pub ports: Ports,
     pub certificates: Locations,
+    pub acme: Option<AcmeSettings>,
     pub trusted_proxies: Networks,
     /// By listener, the peers whose `X-Forwarded-*` pass, though they cannot name the visitor.
     pub forwarders: Vec<Networks>,
@@ -42,6 +47,8 @@ pub struct Snapshot {
     pub router: Router<Route>,
     /// A hash of all that decides where an address leads.
     pub rules_digest: u64,
+    /// How many rule files are served from their last good copy.
+    pub copies_served: usize,
 }
 
 /// Who may use the admin listener, beyond `/ping`.
@@ -65,6 +72,8 @@ pub struct Startup {
     pub cache_size: u64,
     pub connections: usize,
     pub access_log: AccessTarget,
+    pub log_format: Format,
+    pub tracing: Option<Tracing>,
     pub docker: Option<Endpoint>,
     /// Each listener takes both TLS and plain connections, as Traefik's do.
     pub sniffs_tls: bool,
@@ -88,6 +97,8 @@ impl Startup {
             ("cache.max_size", self.cache_size != other.cache_size),
             ("limits.connections", self.connections != other.connections),
             ("log.access", self.access_log != other.access_log),
+            ("log.format", self.log_format != other.log_format),
+            ("tracing", self.tracing != other.tracing),
             ("docker", self.docker != other.docker),
         ];
         keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)).collect()
@@ -136,6 +147,8 @@ pub struct Route {
     pub backend: BackendChoice,
     pub access: Access,
     pub headers: HeaderRules,
+    pub error_pages: ErrorPages,
+    pub meter: Arc<Meter>,
     pub rules: RuleSet,
     /// A rewritten path is the backend's own, and chooses no other route.
     pub keeps_rewrites: bool,
@@ -186,6 +199,22 @@ impl Snapshot {
         if route.transform.asks_site() { route.shape ^ self.rules_digest } else { route.shape }
     }
 
+    /// The containers' too, each once.
+    pub fn all_backends(&self) -> Vec<Arc<Backend>> {
+        let fixed =
+            self.sites.iter().flat_map(|site| &site.routes).filter_map(|route| match &route.backend {
+                BackendChoice::Fixed(backend) => Some(backend),
+                _ => None,
+            });
+        let by_name: BTreeMap<_, _> =
+            self.backends.values().chain(fixed).map(|backend| (&backend.name, backend)).collect();
+        by_name.into_values().cloned().collect()
+    }
+
+    pub fn hosts(&self) -> impl Iterator<Item = &HostPattern> {
+        self.sites.iter().flat_map(|site| site.hosts.iter())
+    }
+
     pub fn passes_forwarded(&self, peer: Peer) -> bool {
         let mut listeners = self.ports.0.iter().zip(&self.forwarders);
         listeners.any(|((_, port), peers)| *port == peer.listener_port && peers.contains(peer.address))
@@ -197,7 +226,9 @@ impl Snapshot {
             let own = self.router.route(Asked::new(&visit.url, visit.peer.door(), None));
             own.is_ok_and(|own| own.route.access.auth.as_ref().is_some_and(|own| own.has_same_users(auth)))
         };
-        route.access.admits(visit.client) && route.access.auth.as_ref().is_none_or(has_signed_in)
+        route.access.admits(visit.client)
+            && route.access.closure_for(visit.client).is_none()
+            && route.access.auth.as_ref().is_none_or(has_signed_in)
     }
 
     pub fn has_site(&self, name: &str) -> bool {

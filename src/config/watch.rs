@@ -17,18 +17,22 @@ use notify::{Event, RecommendedWatcher, RecursiveMode, Watcher};
 use super::{AdminAccess, Live, Loader, Snapshot, Startup};
 use crate::docker::{self, Inventory};
 use crate::files::{Report, Sources};
-use crate::log;
 use crate::tls::{Certificates, Tls};
+use crate::{log, metrics};
 
 const POLL: Duration = Duration::from_millis(500);
 /// A file must rest for this long, or it may be halfway through a save.
 const QUIET: Duration = Duration::from_millis(150);
+
+/// A larger rule file is copied only once it is being served.
+const COPIED_AT_ONCE: u64 = 4 << 20;
 
 pub struct Reloader {
     loader: Loader,
     /// The last good config, without containers, and the files of the latest try.
     base: Snapshot,
     sources: Sources,
+    is_refused: bool,
     discovery: Option<Discovery>,
     live: Arc<Live>,
     tls: Option<(Arc<Tls>, Sources)>,
@@ -58,6 +62,7 @@ impl Reloader {
             loader,
             base,
             sources,
+            is_refused: false,
             discovery: None,
             live: Arc::clone(&live),
             tls,
@@ -72,8 +77,8 @@ impl Reloader {
                 latest.store(Arc::new(inventory));
                 let _ = hint.try_send(());
             })?;
-            reloader.swap();
         }
+        reloader.swap();
         thread::Builder::new().name("reload".to_owned()).spawn(move || reloader.run())?;
         Ok(live)
     }
@@ -82,6 +87,7 @@ impl Reloader {
         let mut _watcher = self.watcher();
         let started_with = self.base.startup.clone();
         loop {
+            self.copy_rule_files(u64::MAX);
             let _ = self.hints.1.recv_timeout(POLL);
             let containers_changed = self.discovery.as_ref().is_some_and(|discovery| {
                 **discovery.latest.load() != *discovery.applied || has_changed(&discovery.sources)
@@ -113,7 +119,7 @@ impl Reloader {
         self.sources = loaded.sources;
         loaded.report.log();
         let Some(mut snapshot) = loaded.snapshot else {
-            return log::error("the change was refused; the last good config keeps serving");
+            return self.refuse("; the last good config keeps serving");
         };
         for key in started_with.differences(&snapshot.startup) {
             log::warn(format_args!("the new `{key}` takes effect at the next start"));
@@ -122,20 +128,36 @@ impl Reloader {
         if snapshot.admin == AdminAccess::Local
             && started_with.admin.is_some_and(|address| !address.ip().is_loopback())
         {
-            return log::error(
-                "the change was refused: the admin listener is not on loopback, and would lose its token",
-            );
+            return self.refuse(": the admin listener is not on loopback, and would lose its token");
         }
         // Entry points stand for the listeners that the process has.
         if started_with.listeners != snapshot.startup.listeners || snapshot.docker.is_none() {
             snapshot.docker = self.base.docker.take();
         }
-        self.base = snapshot;
+        snapshot.startup.data_dir.clone_from(&started_with.data_dir);
+        (self.base, self.is_refused) = (snapshot, false);
         self.swap();
+        metrics::RELOADS.add(1);
+        metrics::CONFIG_FAULTY.set(0);
         log::info("reloaded the config");
     }
 
+    fn refuse(&mut self, rest: &str) {
+        self.is_refused = true;
+        metrics::REFUSED_RELOADS.add(1);
+        metrics::CONFIG_FAULTY.set(1);
+        log::error(format_args!("the change was refused{rest}"));
+    }
+
+    /// A file that reads well may still be the one that closed a loop.
+    fn copy_rule_files(&mut self, largest: u64) {
+        if !self.is_refused {
+            self.loader.copy_rule_files(&self.base.startup.data_dir, largest);
+        }
+    }
+
     fn swap(&mut self) {
+        self.copy_rule_files(COPIED_AT_ONCE);
         let Some(discovery) = &mut self.discovery else { return self.live.swap(self.base.clone()) };
         discovery.applied = discovery.latest.load_full();
         let (snapshot, report, sources) = self.loader.add_containers(&self.base, &discovery.applied);

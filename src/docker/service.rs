@@ -34,8 +34,10 @@ impl Pool {
             let port = port.or(container.ports.keys().next().copied());
             let port =
                 port.ok_or("it exposes no port; name one in `loadbalancer.server.port` or `foregate.port`")?;
-            Ok(format!("{scheme}://{}", inventory.reach(container, port, settings.network.as_deref())?)
-                .try_into()?)
+            Ok(Server::parse(&format!(
+                "{scheme}://{}",
+                inventory.reach(container, port, settings.network.as_deref())?
+            ))?)
         };
         let ready = members.iter().filter(|member| member.container.state == State::Ready);
         let servers =

@@ -3,10 +3,11 @@
 mod problem;
 pub mod sheet;
 mod sources;
+pub mod stored;
 pub mod text;
 pub mod toml;
 mod values;
 
 pub use problem::{Place, Problem, Report, nearest};
 pub use sources::Sources;
-pub use values::{Size, Switch, Time};
+pub use values::{Brief, HasMainKey, Rate, Size, Switch, Time};

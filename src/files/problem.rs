@@ -80,9 +80,13 @@ impl Report {
         self.warnings.merge(&other.warnings);
     }
 
+    pub fn first_error(&self) -> Option<&Problem> {
+        self.errors.kept.first()
+    }
+
     /// Fails with the first error.
     pub fn into_result(self) -> Result<(), Problem> {
-        self.errors.kept.into_iter().next().map_or(Ok(()), Err)
+        self.first_error().cloned().map_or(Ok(()), Err)
     }
 
     /// Each error, then each warning, as a line that starts with its severity.

@@ -54,6 +54,39 @@ impl<'de, T: Deserialize<'de>> de::Visitor<'de> for SwitchVisitor<T> {
     }
 }
 
+/// A table that may be written as the text of its main key alone.
+#[derive(Clone, Default)]
+pub struct Brief<T>(pub T);
+
+pub trait HasMainKey {
+    const MAIN_KEY: &str;
+}
+
+impl<'de, T: Deserialize<'de> + HasMainKey> Deserialize<'de> for Brief<T> {
+    fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(BriefVisitor(PhantomData)).map(Self)
+    }
+}
+
+struct BriefVisitor<T>(PhantomData<T>);
+
+impl<'de, T: Deserialize<'de> + HasMainKey> de::Visitor<'de> for BriefVisitor<T> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "text, or a table with `{}`", T::MAIN_KEY)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        let entry = (T::MAIN_KEY, serde_json::Value::from(text));
+        T::deserialize(de::value::MapDeserializer::new([entry].into_iter())).map_err(E::custom)
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, table: A) -> Result<T, A::Error> {
+        T::deserialize(de::value::MapAccessDeserializer::new(table))
+    }
+}
+
 /// A duration such as `"90s"` or `"1h 30m"`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
@@ -99,5 +132,29 @@ impl TryFrom<WrittenSize> for Size {
                 Err(_) => Err(format!("`{text}` is not a size; write it as in \"64KiB\" or \"256MiB\"")),
             },
         }
+    }
+}
+
+/// A number of requests in a time, such as `"80/s"`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Rate {
+    pub count: u32,
+    pub period: Duration,
+}
+
+impl TryFrom<String> for Rate {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let rate = text.split_once('/').and_then(|(count, unit)| {
+            let seconds = [("s", 1), ("m", 60), ("min", 60), ("h", 3600)]
+                .into_iter()
+                .find(|(name, _)| *name == unit.trim())?
+                .1;
+            let count = count.trim().parse().ok().filter(|count| (1..=1_000_000).contains(count))?;
+            Some(Self { count, period: Duration::from_secs(seconds) })
+        });
+        rate.ok_or_else(|| format!("`{text}` is not a rate; write it as in \"80/s\" or \"600/m\""))
     }
 }

@@ -11,8 +11,8 @@ use super::Refusal;
 use crate::access::Networks;
 use crate::config::Snapshot;
 use crate::sitecore::editing;
-use crate::wire::headers::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO};
-use crate::wire::{Peer, Scheme, Url, Visit, parse_authority};
+use crate::wire::headers::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO, X_REQUEST_ID};
+use crate::wire::{Peer, Scheme, TwoFramings, Url, Visit, parse_authority};
 
 pub struct Admitted {
     pub visit: Visit,
@@ -22,7 +22,15 @@ pub struct Admitted {
     pub upgrade: Option<(HeaderValue, OnUpgrade)>,
 }
 
-pub fn admit(snapshot: &Snapshot, mut head: Parts, peer: Peer) -> Result<Admitted, Refusal> {
+const LONGEST_ID: usize = 128;
+
+/// `id` is for a request that no trusted proxy has given one.
+pub fn admit(
+    snapshot: &Snapshot,
+    mut head: Parts,
+    peer: Peer,
+    mut id: Option<HeaderValue>,
+) -> Result<Admitted, Refusal> {
     check_framing(snapshot, &head)?;
     let (host, mut url) = address(&head, peer.scheme)?;
     let upgrade = websocket(&mut head);
@@ -33,6 +41,10 @@ pub fn admit(snapshot: &Snapshot, mut head: Parts, peer: Peer) -> Result<Admitte
     if is_trusted {
         translate_forwarded(&mut fields, &snapshot.trusted_proxies);
         client = client_address(&fields, &snapshot.trusted_proxies).unwrap_or(client);
+        let is_plain = |id: &&HeaderValue| {
+            (1..=LONGEST_ID).contains(&id.len()) && id.as_bytes().iter().all(u8::is_ascii_graphic)
+        };
+        id = fields.get(&X_REQUEST_ID).filter(is_plain).cloned().or(id);
     }
     let may_forward = is_trusted || snapshot.passes_forwarded(peer);
     if may_forward {
@@ -42,6 +54,7 @@ pub fn admit(snapshot: &Snapshot, mut head: Parts, peer: Peer) -> Result<Admitte
             headers::list(&fields, &X_FORWARDED_HOST).next().filter(|host| parse_authority(host).is_some());
         forwarded_host = named.map(|host| headers::value(host.to_owned()));
     }
+    let takes_trailers = headers::has_token(&fields, header::TE, "trailers");
     headers::remove_hop_by_hop(&mut fields);
     // hyper answers `Expect` itself, when the body is first read.
     headers::remove_where(&mut fields, |name| {
@@ -60,6 +73,8 @@ pub fn admit(snapshot: &Snapshot, mut head: Parts, peer: Peer) -> Result<Admitte
         peer,
         editing,
         websocket,
+        takes_trailers,
+        id,
         https_port,
     };
     Ok(Admitted { visit, headers: fields, upgrade })
@@ -76,6 +91,9 @@ fn check_framing(snapshot: &Snapshot, head: &Parts) -> Result<(), Refusal> {
     }
     if headers::content_length(&head.headers).is_some_and(|length| length > snapshot.limits.body_size.0) {
         return Err(Refusal::BodyTooLarge);
+    }
+    if head.extensions.get::<TwoFramings>().is_some() {
+        return Err(Refusal::TwoFramings);
     }
     // hyper undoes `chunked` and would pass any other coding on unannounced.
     let mut codings = headers::list(&head.headers, header::TRANSFER_ENCODING).enumerate();

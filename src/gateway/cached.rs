@@ -61,7 +61,7 @@ impl Gateway {
         payload: Payload,
         status: Status,
     ) -> Result<Response<Body>, Refusal> {
-        let response = with_status(self.fetch(trip, payload).await?, &status);
+        let response = with_status(trip, self.fetch(trip, payload).await?, &status);
         let own = &trip.visit.url;
         if !trip.visit.method.is_safe() && response.status().as_u16() < 400 {
             let named = [header::LOCATION, header::CONTENT_LOCATION]
@@ -155,7 +155,7 @@ impl Gateway {
                     Some(Some(stale)) => Ok(stale),
                     // The page is this visitor's own after all, so it may need their whole address.
                     None if lacks_parameters => self.unstored(request, miss, reason).await,
-                    _ => Ok(with_status(response, &not_stored(request, miss, reason))),
+                    _ => Ok(with_status(request.trip, response, &not_stored(request, miss, reason))),
                 }
             }
             Led::Failed(refusal) => {
@@ -182,7 +182,7 @@ impl Gateway {
     ) -> Result<Response<Body>, Refusal> {
         let response =
             self.fetch(request.trip, request.trip.payload(Body::Whole(request.body.clone()))).await?;
-        Ok(with_status(response, &not_stored(request, miss, reason)))
+        Ok(with_status(request.trip, response, &not_stored(request, miss, reason)))
     }
 
     fn stored(&self, request: &Cached<'_>, entry: &Entry, status: Status) -> Response<Body> {
@@ -220,7 +220,7 @@ impl Gateway {
                 response = self.cache.add_coding(request.policy, &request.ticket, entry, coding, response);
             }
         }
-        with_status(response, &status)
+        with_status(request.trip, response, &status)
     }
 }
 
@@ -280,7 +280,8 @@ fn not_stored(request: &Cached<'_>, miss: Miss, reason: &str) -> Status {
     }
 }
 
-fn with_status(mut response: Response<Body>, status: &Status) -> Response<Body> {
+fn with_status(trip: &Trip<'_>, mut response: Response<Body>, status: &Status) -> Response<Body> {
+    trip.forward.route.meter.count_cache(status.outcome());
     status.write(response.headers_mut());
     response
 }

@@ -76,7 +76,7 @@ fn outcome(
     fields.entry(header::HOST).or_insert_with(|| headers::value(url.authority()));
     head.headers = fields;
     let peer = Visit::offline(url.clone(), snapshot.ports.listener_for(url)).peer;
-    let admitted = admit::admit(snapshot, head, peer)?;
+    let admitted = admit::admit(snapshot, head, peer, None)?;
     let blank = Explanation::default();
     Ok(match plan(snapshot, &admitted.visit, &admitted.headers, trace).outcome? {
         Plan::Redirect { url, status, .. } => Explanation {

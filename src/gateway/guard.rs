@@ -1,5 +1,8 @@
 //! The checks of access that a plan leaves, because they take time or count.
 
+use std::net::IpAddr;
+use std::sync::Arc;
+
 use http::header;
 
 use super::Refusal;
@@ -13,6 +16,13 @@ use crate::wire::{Scheme, headers};
 fn routes<'a>(entered: &'a Route, plan: &'a Plan<'_>) -> impl Iterator<Item = &'a Route> {
     let last = if let Plan::Proxy(forward) = plan { Some(&**forward.route) } else { None };
     [entered].into_iter().chain(last.filter(|last| !std::ptr::eq(*last, entered)))
+}
+
+pub fn check_rate(entered: &Route, plan: &Plan<'_>, visitor: IpAddr) -> Result<(), Refusal> {
+    let mut limits = routes(entered, plan).filter_map(|route| route.access.rate_limit.as_ref());
+    let Some(first) = limits.next() else { return Ok(()) };
+    let second = limits.find(|second| !Arc::ptr_eq(first, second));
+    [first].into_iter().chain(second).try_for_each(|limit| limit.take(visitor)).map_err(Refusal::TooOften)
 }
 
 pub fn asks_password(entered: &Route, plan: &Plan<'_>, admitted: &Admitted) -> bool {

@@ -6,6 +6,7 @@ mod admit;
 mod cached;
 mod errand;
 mod explain;
+mod export;
 mod finish;
 mod guard;
 mod plan;
@@ -17,24 +18,27 @@ pub mod reply;
 mod site;
 mod warm;
 
+use std::net::IpAddr;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use http::request::Parts;
-use http::{Request, Response};
+use http::{Request, Response, StatusCode};
 use hyper::body::Incoming;
 
 pub use explain::{Action, Explanation, explain};
+pub use export::export;
 use finish::Finish;
 use plan::{Plan, Planned};
 use refusal::Refusal;
 use warm::{Popular, Publishes};
 
 use crate::cache::Cache;
-use crate::config::{Current, Live};
-use crate::log::{AccessLog, Record};
+use crate::config::{Current, Live, Snapshot};
+use crate::log::{AccessLog, Record, RequestIds, Tracer};
 use crate::rules::Trace;
 use crate::server::{ConnectionLimits, Handler};
+use crate::tls::Tls;
 use crate::upstream::Client;
 use crate::wire::{Body, Peer};
 
@@ -43,7 +47,9 @@ use crate::wire::{Body, Peer};
 pub struct Shared {
     pub live: Arc<Live>,
     pub cache: Arc<Cache>,
+    pub tls: Option<Arc<Tls>>,
     pub access_log: Option<AccessLog>,
+    pub tracer: Option<Tracer>,
     pub publishes: Arc<Publishes>,
 }
 
@@ -56,6 +62,9 @@ pub struct Gateway {
     popular: Popular,
     /// Each call to a rendering host that is under way holds a clone.
     revalidations: Rc<()>,
+    tls: Option<Arc<Tls>>,
+    ids: RequestIds,
+    tracer: Option<Tracer>,
     access_log: Option<AccessLog>,
 }
 
@@ -68,60 +77,76 @@ impl Gateway {
             publishes: Arc::clone(&shared.publishes),
             popular: Popular::default(),
             revalidations: Rc::default(),
+            tls: shared.tls.clone(),
+            ids: RequestIds::new(),
+            tracer: shared.tracer.clone(),
             access_log: shared.access_log.clone(),
         }
     }
 
-    /// `None` closes the connection.
-    async fn answer(
+    async fn answer<'a>(
         self: &Rc<Self>,
-        head: Parts,
-        body: Incoming,
-        peer: Peer,
-        record: Option<&mut Record>,
-    ) -> Option<Response<Body>> {
-        let snapshot = self.current.snapshot();
-        let mut admitted = match admit::admit(&snapshot, head, peer) {
-            Ok(admitted) => admitted,
-            Err(refusal) => return refusal.respond(),
-        };
-        if let Some(record) = record {
-            record.identify(&admitted.visit);
-        }
+        snapshot: &'a Arc<Snapshot>,
+        request: (Parts, Incoming, Peer),
+        record: &mut Option<Box<Record>>,
+        finish: &mut Finish<'a>,
+    ) -> Result<Response<Body>, Refusal> {
+        let (head, body, peer) = request;
+        let mut admitted = admit::admit(snapshot, head, peer, self.ids.next())?;
         let Planned { route, outcome } =
-            plan::plan(&snapshot, &admitted.visit, &admitted.headers, &mut Trace::off());
-        let finish = Finish::new(route, &outcome, &admitted);
-        let carried_out = async {
-            let mut plan = outcome?;
-            if let Some(route) = route.filter(|route| guard::asks_password(route, &plan, &admitted)) {
+            plan::plan(snapshot, &admitted.visit, &admitted.headers, &mut Trace::off());
+        if let Some(record) = record {
+            record.identify(&admitted.visit, &mut admitted.headers);
+            record.note_site(route.map(|route| &route.site));
+        }
+        // Whatever the plan: no rule or password may keep a certificate from being renewed.
+        if let Some(proof) =
+            self.tls.as_ref().and_then(|tls| tls.challenges.for_path(&admitted.visit.url.path))
+        {
+            return Ok(reply::typed(StatusCode::OK, "application/octet-stream", proof));
+        }
+        finish.prepare(route, &outcome, &admitted);
+        let mut plan = outcome?;
+        if let Some(route) = route {
+            guard::check_rate(route, &plan, admitted.visit.client)?;
+            if guard::asks_password(route, &plan, &admitted) {
                 Box::pin(guard::check_password(route, &mut plan, &mut admitted)).await?;
             }
-            match plan {
-                Plan::Redirect { url, status, caching } => Ok(reply::redirect(&url, status, caching)),
-                Plan::Respond(answer) => Ok(reply::answer(&answer)),
-                Plan::Manifest(manifest) => Ok(reply::manifest(&manifest.json)),
-                Plan::Preflight => Ok(Response::new(Body::empty())),
-                Plan::Abort => Err(Refusal::Abort),
-                Plan::Publish => Box::pin(self.publish(&snapshot, admitted, Body::incoming(body))).await,
-                // Boxed, so that a redirect does not carry its state.
-                Plan::Proxy(forward) => {
-                    Box::pin(self.proxy(&snapshot, &forward, admitted, Body::incoming(body))).await
-                }
+        }
+        match plan {
+            Plan::Redirect { url, status, caching } => Ok(reply::redirect(&url, status, caching)),
+            Plan::Respond(answer) => Ok(reply::answer(&answer)),
+            Plan::Manifest(manifest) => Ok(reply::manifest(&manifest.json)),
+            Plan::Preflight => Ok(Response::new(Body::empty())),
+            Plan::Abort => Err(Refusal::Abort),
+            Plan::Publish => Box::pin(self.publish(snapshot, admitted, Body::incoming(body))).await,
+            // Boxed, so that a redirect does not carry its state.
+            Plan::Proxy(forward) => {
+                Box::pin(self.proxy(snapshot, &forward, admitted, Body::incoming(body))).await
             }
-        };
-        finish.reply(carried_out.await)
+        }
     }
 }
 
 impl Handler for Gateway {
     async fn handle(self: Rc<Self>, request: Request<Incoming>, peer: Peer) -> Option<Response<Body>> {
-        let (head, body) = request.into_parts();
-        let mut record = self.access_log.as_ref().map(|log| log.begin(&head, peer));
-        let response = self.answer(head, body, peer, record.as_mut()).await?;
+        let (snapshot, (head, body)) = (self.current.snapshot(), request.into_parts());
+        let mut record = Record::begin(self.access_log.as_ref(), self.tracer.as_ref(), &head, peer);
+        let mut finish = Finish::new();
+        let outcome = self.answer(&snapshot, (head, body, peer), &mut record, &mut finish).await;
+        let response = finish.reply(outcome)?;
         Some(match record {
             Some(record) => record.follow(response),
             None => response,
         })
+    }
+
+    fn trusts(&self, peer: IpAddr) -> bool {
+        self.current.snapshot().trusted_proxies.contains(peer)
+    }
+
+    fn most_connections(&self, peer: IpAddr) -> Option<usize> {
+        self.current.snapshot().limits.most_connections(peer).filter(|_| !self.trusts(peer))
     }
 
     fn limits(&self) -> ConnectionLimits {

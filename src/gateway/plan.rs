@@ -159,6 +159,9 @@ fn enter(found: &Match<'_, '_, Route>, visit: &Visit, trace: &mut Trace) -> Resu
         trace.note(|| place.clone(), format_args!("{cause} {}", visit.client));
         return Err(Refusal::Forbidden);
     }
+    if let Some(maintenance) = access.closure_for(visit.client) {
+        return Err(Refusal::Maintenance(maintenance.page.clone(), maintenance.retry_after));
+    }
     if access.auth.is_some() {
         trace.note(|| place.clone(), "the visitor must give a password");
     }

@@ -1,6 +1,10 @@
 //! Every way in which a request can fail, and the only map from those to a status.
 
-use http::header::{self, HeaderValue};
+use std::fmt::Display;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::header::{self, HeaderName, HeaderValue};
 use http::{Response, StatusCode};
 
 use super::reply;
@@ -16,6 +20,8 @@ pub enum Refusal {
     BadHost,
     #[error("the request's target is not a path")]
     BadTarget,
+    #[error("the request has both Content-Length and Transfer-Encoding")]
+    TwoFramings,
     #[error("the request's head is larger than limits.header_size")]
     HeadTooLarge,
     #[error("the address is longer than limits.url_length")]
@@ -28,6 +34,10 @@ pub enum Refusal {
     NoRoute(#[from] NoRoute),
     #[error("the visitor's address is not allowed here")]
     Forbidden,
+    #[error("the site is closed for maintenance")]
+    Maintenance(Option<Bytes>, Duration),
+    #[error("this address has asked more often than `rate_limit` allows")]
+    TooOften(Duration),
     #[error("the name or password is missing or wrong")]
     WrongPassword(HeaderValue),
     #[error("too many passwords wait to be checked")]
@@ -58,11 +68,12 @@ pub enum Refusal {
 impl Refusal {
     pub fn status(&self) -> StatusCode {
         match self {
-            Self::BadHost | Self::BadTarget | Self::NoRoute(NoRoute::AmbiguousPath) => {
+            Self::BadHost | Self::BadTarget | Self::TwoFramings | Self::NoRoute(NoRoute::AmbiguousPath) => {
                 StatusCode::BAD_REQUEST
             }
             Self::WrongSecret | Self::WrongPassword(_) => StatusCode::UNAUTHORIZED,
-            Self::TooManyPasswords => StatusCode::SERVICE_UNAVAILABLE,
+            Self::TooManyPasswords | Self::Maintenance(..) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::TooOften(_) => StatusCode::TOO_MANY_REQUESTS,
             Self::Forbidden | Self::Abort => StatusCode::FORBIDDEN,
             Self::HeadTooLarge => StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE,
             Self::GaveUp(_) => StatusCode::INTERNAL_SERVER_ERROR,
@@ -96,46 +107,53 @@ impl Refusal {
     /// The visitor learns what they can mend. What lies behind the gateway goes to the log only.
     pub fn respond(&self) -> Option<Response<Body>> {
         let status = self.status();
-        let hint = match self {
-            Self::Upstream { error: UpstreamError::Visitor(fault), .. } => Some(fault.to_string()),
-            Self::Upstream { backend, error: UpstreamError::Absent(why) } => {
-                return Some(reply::waiting(backend, why));
-            }
+        let told = |hint: &dyn Display| reply::plain(status, Some(&format!("{status}: {hint}")));
+        let mut response = match self {
             Self::Abort => return None,
+            Self::Upstream { error: UpstreamError::Visitor(fault), .. } => told(fault),
+            Self::Upstream { backend, error: UpstreamError::Absent(why) } => reply::waiting(backend, why),
+            Self::Maintenance(Some(page), _) => reply::page(status, page.clone()),
             Self::Upstream { .. } | Self::Loop { .. } | Self::GaveUp(_) => {
                 self.log();
-                None
+                reply::plain(status, None)
             }
-            Self::NoRoute(_) | Self::Forbidden | Self::NoBackend | Self::NoWebhook | Self::Shared(_) => None,
+            Self::NoRoute(_) | Self::Forbidden | Self::NoBackend | Self::NoWebhook | Self::Shared(_) => {
+                reply::plain(status, None)
+            }
             Self::BadHost
             | Self::BadTarget
+            | Self::TwoFramings
             | Self::UrlTooLong
             | Self::HeadTooLarge
             | Self::BodyTooLarge
             | Self::NotImplemented
             | Self::OnlyPost
             | Self::NotCached
+            | Self::Maintenance(None, _)
+            | Self::TooOften(_)
             | Self::WrongPassword(_)
             | Self::TooManyPasswords
-            | Self::WrongSecret => Some(self.to_string()),
+            | Self::WrongSecret => told(self),
         };
-        let mut response = reply::plain(status, hint.map(|hint| format!("{status}: {hint}")).as_deref());
-        match self {
-            Self::OnlyPost => response.headers_mut().insert(header::ALLOW, HeaderValue::from_static("POST")),
-            Self::WrongSecret => {
-                response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))
-            }
-            Self::Upstream { error: UpstreamError::Busy { retry_after }, .. } => {
-                response.headers_mut().insert(header::RETRY_AFTER, (retry_after.as_secs() + 1).into())
-            }
-            Self::WrongPassword(challenge) => {
-                response.headers_mut().insert(header::WWW_AUTHENTICATE, challenge.clone())
-            }
-            Self::Shared(StatusCode::SERVICE_UNAVAILABLE) | Self::TooManyPasswords => {
-                response.headers_mut().insert(header::RETRY_AFTER, 1.into())
-            }
-            _ => None,
-        };
+        response.headers_mut().extend(self.advice());
         Some(response)
+    }
+
+    /// The field that tells a client what to do next.
+    fn advice(&self) -> Option<(HeaderName, HeaderValue)> {
+        let retry_after =
+            |wait: &Duration| (header::RETRY_AFTER, (wait.as_secs_f64().ceil() as u64).max(1).into());
+        Some(match self {
+            Self::OnlyPost => (header::ALLOW, HeaderValue::from_static("POST")),
+            Self::WrongSecret => (header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer")),
+            Self::WrongPassword(challenge) => (header::WWW_AUTHENTICATE, challenge.clone()),
+            Self::Upstream { error: UpstreamError::Busy { retry_after: wait }, .. }
+            | Self::TooOften(wait)
+            | Self::Maintenance(_, wait) => retry_after(wait),
+            Self::Shared(StatusCode::SERVICE_UNAVAILABLE) | Self::TooManyPasswords => {
+                retry_after(&Duration::ZERO)
+            }
+            _ => return None,
+        })
     }
 }

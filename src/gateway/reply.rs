@@ -1,5 +1,6 @@
 //! The replies that the gateway makes itself.
 
+use bytes::Bytes;
 use http::header::{self, HeaderValue};
 use http::{Response, StatusCode};
 use hyper::ext::ReasonPhrase;
@@ -41,10 +42,14 @@ pub fn plain(status: StatusCode, text: Option<&str>) -> Response<Body> {
 /// For a container that cannot answer yet. The page asks again by itself.
 pub fn waiting(name: &str, why: &str) -> Response<Body> {
     let news = format!("{} is {why}", name.trim_end_matches("@docker"));
-    let page = include_str!("waiting.html").replace("{news}", &quick_xml::escape::escape(&news));
-    let mut response = typed(StatusCode::SERVICE_UNAVAILABLE, "text/html; charset=utf-8", page);
+    let text = include_str!("waiting.html").replace("{news}", &quick_xml::escape::escape(&news));
+    let mut response = page(StatusCode::SERVICE_UNAVAILABLE, text.into());
     response.headers_mut().insert(header::RETRY_AFTER, 2.into());
     response
+}
+
+pub fn page(status: StatusCode, html: Bytes) -> Response<Body> {
+    typed(status, "text/html; charset=utf-8", html)
 }
 
 pub fn manifest(json: &str) -> Response<Body> {
@@ -53,8 +58,8 @@ pub fn manifest(json: &str) -> Response<Body> {
     response
 }
 
-pub fn typed(status: StatusCode, content_type: &'static str, body: String) -> Response<Body> {
-    let mut response = Response::new(Body::from(body));
+pub fn typed(status: StatusCode, content_type: &'static str, body: impl Into<Bytes>) -> Response<Body> {
+    let mut response = Response::new(Body::Whole(body.into()));
     *response.status_mut() = status;
     response.headers_mut().extend([
         (header::CONTENT_TYPE, HeaderValue::from_static(content_type)),

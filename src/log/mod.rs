@@ -1,16 +1,38 @@
-//! The event log on standard error, and the access log.
+//! The event log on standard error, the access log, and spans for tracing.
 
 mod access;
+mod record;
 mod sink;
+mod span;
 
 use std::fmt::{self, Display, Write};
-use std::sync::LazyLock;
-use std::time::SystemTime;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{LazyLock, Mutex};
+use std::time::{Duration, Instant, SystemTime};
 
-pub use access::{AccessLog, Record};
+use serde::Deserialize;
+
+pub use access::AccessLog;
+pub use record::{Record, RequestIds};
 use sink::Sink;
+pub use span::{Span, Tracer};
 
 static EVENTS: LazyLock<Sink> = LazyLock::new(|| Sink::new(std::io::stderr()));
+
+static IS_JSON: AtomicBool = AtomicBool::new(false);
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Format {
+    #[default]
+    Text,
+    Json,
+}
+
+/// For both logs.
+pub fn set_format(format: Format) {
+    IS_JSON.store(format == Format::Json, Relaxed);
+}
 
 pub fn info(message: impl Display) {
     event("info", &message);
@@ -30,11 +52,36 @@ pub fn flush() {
 }
 
 fn event(level: &str, message: &dyn Display) {
-    EVENTS.send(format!("{} {level}: {}\n", now(), OneLine(message)));
+    EVENTS.send(match IS_JSON.load(Relaxed) {
+        true => format!(
+            "{{\"time\":\"{}\",\"level\":\"{level}\",\"message\":{}}}\n",
+            now(),
+            serde_json::Value::from(message.to_string())
+        ),
+        false => format!("{} {level}: {}\n", now(), OneLine(message)),
+    });
 }
 
 fn now() -> impl Display {
     humantime::format_rfc3339_millis(SystemTime::now())
+}
+
+/// Keeps news that can repeat very often to one line in ten seconds.
+pub struct Throttle(Mutex<Option<Instant>>);
+
+impl Throttle {
+    pub const fn new() -> Self {
+        Self(Mutex::new(None))
+    }
+
+    pub fn is_due(&self) -> bool {
+        let Ok(mut last) = self.0.try_lock() else { return false };
+        let is_due = last.is_none_or(|last| last.elapsed() > Duration::from_secs(10));
+        if is_due {
+            *last = Some(Instant::now());
+        }
+        is_due
+    }
 }
 
 /// Shows text with its control characters escaped, so that it can neither forge a line nor

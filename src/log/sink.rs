@@ -7,6 +7,8 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 use std::time::Duration;
 
+use crate::metrics;
+
 const QUEUE: usize = 8192;
 const FLUSH_WAIT: Duration = Duration::from_secs(1);
 /// Lines that gather meanwhile cost their senders no wake-up.
@@ -36,6 +38,7 @@ impl Sink {
     pub fn send(&self, line: String) {
         if self.queue.try_send(Message::Line(line)).is_err() {
             self.dropped.fetch_add(1, Ordering::Relaxed);
+            metrics::DROPPED_LOG_LINES.add(1);
         }
     }
 

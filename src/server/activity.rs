@@ -1,6 +1,5 @@
 //! Whose move it is on a connection, so that a visitor who does not make theirs is closed.
 
-use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,14 +8,13 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::Version;
 use hyper::body::{Body as HttpBody, SizeHint};
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::{Instant, sleep_until};
 
 use super::ConnectionLimits;
-use super::worker::Seat;
 use crate::wire::{Body, BoxError, Polled};
+
+const NONE: u64 = u64::MAX;
 
 /// Used from one thread only. It is atomic because hyper wants a socket that is `Send`.
 pub struct Activity {
@@ -24,7 +22,11 @@ pub struct Activity {
     /// Milliseconds from `opened` to the latest write, or to the first byte of the awaited head.
     latest: AtomicU64,
     awaits_head: AtomicBool,
-    multiplexed: AtomicBool,
+    has_length: AtomicBool,
+    /// Milliseconds from `opened` to the start of an unfinished head of HTTP/2.
+    open_head: AtomicU64,
+    /// The server is stopping.
+    pub is_closing: AtomicBool,
     requests: AtomicU32,
     /// Requests for which the move is ours. Their waits have bounds of their own.
     owed: AtomicU32,
@@ -36,15 +38,16 @@ impl Activity {
             opened: Instant::now(),
             latest: AtomicU64::new(0),
             awaits_head: AtomicBool::new(true),
-            multiplexed: AtomicBool::new(false),
+            has_length: AtomicBool::new(false),
+            open_head: AtomicU64::new(NONE),
+            is_closing: AtomicBool::new(false),
             requests: AtomicU32::new(0),
             owed: AtomicU32::new(0),
         })
     }
 
-    pub fn begin_request(self: &Arc<Self>, version: Version) -> Turn {
+    pub fn begin_request(self: &Arc<Self>) -> Turn {
         self.awaits_head.store(false, Relaxed);
-        self.multiplexed.store(version == Version::HTTP_2, Relaxed);
         self.requests.fetch_add(1, Relaxed);
         let mut turn = Turn { activity: Arc::clone(self), owed: false };
         turn.set_owed(true);
@@ -59,36 +62,63 @@ impl Activity {
             let next_look = now + limits.header_timeout.min(limits.idle_timeout);
             let limit =
                 if self.awaits_head.load(Relaxed) { limits.header_timeout } else { limits.idle_timeout };
-            let deadline = self.opened + Duration::from_millis(self.latest.load(Relaxed)) + limit;
-            if self.owed.load(Relaxed) > 0 {
-                sleep_until(next_look).await;
-            } else if deadline > now {
-                sleep_until(deadline.min(next_look)).await;
-            } else {
+            let for_move = (self.owed.load(Relaxed) == 0).then(|| self.at(self.latest.load(Relaxed)) + limit);
+            let open_head = Some(self.open_head.load(Relaxed)).filter(|age| *age != NONE);
+            let for_head = open_head.map(|age| self.at(age) + limits.header_timeout);
+            let deadline = for_move.into_iter().chain(for_head).fold(next_look, Instant::min);
+            if deadline <= now {
                 return;
             }
+            sleep_until(deadline).await;
         }
-    }
-
-    fn touch(&self) {
-        self.latest.store(self.opened.elapsed().as_millis() as u64, Relaxed);
     }
 
     /// On HTTP/1, a byte between requests begins the next head.
-    fn note_read(&self) {
-        if self.requests.load(Relaxed) == 0
-            && !self.multiplexed.load(Relaxed)
-            && !self.awaits_head.load(Relaxed)
-        {
+    pub fn begins_head(&self) -> bool {
+        let begins = self.requests.load(Relaxed) == 0 && !self.awaits_head.load(Relaxed);
+        if begins {
             self.awaits_head.store(true, Relaxed);
+            self.touch();
+        }
+        begins
+    }
+
+    pub fn note_length(&self, has_length: bool) {
+        if self.awaits_head.load(Relaxed) {
+            self.has_length.store(has_length, Relaxed);
+        }
+    }
+
+    /// Whether the head that has just been read had a `Content-Length`.
+    pub fn take_length(&self) -> bool {
+        self.has_length.swap(false, Relaxed)
+    }
+
+    pub fn note_open_head(&self, is_open: bool) {
+        self.open_head.store(if is_open { self.age() } else { NONE }, Relaxed);
+    }
+
+    pub fn note_write(&self) {
+        if !self.awaits_head.load(Relaxed) {
             self.touch();
         }
     }
 
-    fn note_write(&self, written: &Poll<io::Result<usize>>) {
-        if written.is_ready() && !self.awaits_head.load(Relaxed) {
-            self.touch();
-        }
+    /// Whether no request has been under way for so long.
+    pub fn has_rested(&self, time: Duration) -> bool {
+        self.requests.load(Relaxed) == 0 && self.at(self.latest.load(Relaxed)) + time <= Instant::now()
+    }
+
+    fn touch(&self) {
+        self.latest.store(self.age(), Relaxed);
+    }
+
+    fn age(&self) -> u64 {
+        self.opened.elapsed().as_millis() as u64
+    }
+
+    fn at(&self, age: u64) -> Instant {
+        self.opened + Duration::from_millis(age)
     }
 }
 
@@ -99,6 +129,10 @@ pub struct Turn {
 }
 
 impl Turn {
+    pub fn is_last(&self) -> bool {
+        self.activity.is_closing.load(Relaxed)
+    }
+
     pub fn follow(mut self, body: Body) -> Followed {
         self.set_owed(false);
         Followed { body, turn: self, failure: None }
@@ -153,62 +187,5 @@ impl HttpBody for Followed {
 
     fn size_hint(&self) -> SizeHint {
         self.body.size_hint()
-    }
-}
-
-/// The socket. It holds the connection's seat, since a tunnel outlives the HTTP connection.
-pub struct Watched<S> {
-    stream: S,
-    activity: Arc<Activity>,
-    _seat: Seat,
-}
-
-impl<S> Watched<S> {
-    pub fn new(stream: S, activity: &Arc<Activity>, seat: Seat) -> Self {
-        Self { stream, activity: Arc::clone(activity), _seat: seat }
-    }
-}
-
-impl<S: AsyncRead + Unpin> AsyncRead for Watched<S> {
-    fn poll_read(
-        mut self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        buffer: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        let read = Pin::new(&mut self.stream).poll_read(cx, buffer);
-        if read.is_ready() {
-            self.activity.note_read();
-        }
-        read
-    }
-}
-
-impl<S: AsyncWrite + Unpin> AsyncWrite for Watched<S> {
-    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, data: &[u8]) -> Poll<io::Result<usize>> {
-        let written = Pin::new(&mut self.stream).poll_write(cx, data);
-        self.activity.note_write(&written);
-        written
-    }
-
-    fn poll_write_vectored(
-        mut self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        data: &[IoSlice<'_>],
-    ) -> Poll<io::Result<usize>> {
-        let written = Pin::new(&mut self.stream).poll_write_vectored(cx, data);
-        self.activity.note_write(&written);
-        written
-    }
-
-    fn is_write_vectored(&self) -> bool {
-        self.stream.is_write_vectored()
-    }
-
-    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_flush(cx)
-    }
-
-    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_shutdown(cx)
     }
 }

@@ -1,11 +1,13 @@
 //! One visitor's connection, from handshake to close.
 
 use std::io;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
-use http::{Method, Request, Response, header};
+use http::{HeaderValue, Method, Request, Response, StatusCode, header};
 use hyper::body::Incoming;
 use hyper::server::conn::{http1, http2};
 use hyper::service::service_fn;
@@ -13,34 +15,46 @@ use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
+use tokio::time::timeout;
 
-use super::activity::{Activity, Watched};
+use super::activity::Activity;
+use super::census::Counted;
+use super::watched::Watched;
 use super::worker::{Arrival, Seat};
-use super::{ConnectionLimits, Handler};
+use super::{ConnectionLimits, Handler, opening};
+use crate::log::{self, Throttle};
+use crate::metrics;
 use crate::tls::Tls;
-use crate::wire::{Body, Peer, Scheme};
+use crate::wire::{Body, OnThisWorker, Peer, Scheme, TwoFramings};
 
 /// The most that hyper holds of one connection's or stream's data, each way.
 const BUFFER: usize = 128 * 1024;
-const TLS_HANDSHAKE: u8 = 0x16;
+const TLS_HANDSHAKE: &[u8] = b"\x16";
+/// At a stop, a request may be on its way over a connection that looks idle.
+const GRACE: Duration = Duration::from_secs(1);
 
 /// A failed connection is the visitor's business, so nobody reads the error.
 pub async fn serve<H: Handler>(handler: Rc<H>, tls: Option<Arc<Tls>>, arrival: Arrival) -> io::Result<()> {
-    let Arrival { stream, mut peer, stopping, seat } = arrival;
-    let stream = TcpStream::from_std(stream)?;
+    let Arrival { stream, mut peer, stopping, mut seat } = arrival;
+    let mut stream = TcpStream::from_std(stream)?;
     stream.set_nodelay(true)?;
     let mut watchdog = Watchdog { activity: Activity::new(), limits: handler.limits(), stopping };
-    if tls.as_ref().is_some_and(|tls| tls.is_sniffed) {
-        let mut start = [0];
-        watchdog.before_http(stream.peek(&mut start)).await?;
-        peer.scheme = if start == [TLS_HANDSHAKE] { Scheme::Https } else { Scheme::Http };
-    }
     // What is large is boxed, so that a connection holds only the state that it uses.
+    if handler.trusts(peer.address) {
+        let named = watchdog.before_http(Box::pin(opening::proxied_address(&mut stream))).await?;
+        peer.address = named.unwrap_or(peer.address);
+    }
+    if let Some(limit) = handler.most_connections(peer.address) {
+        seat.counted = Some(Counted::new(peer.address, limit).ok_or_else(|| refuse(peer))?);
+    }
+    if tls.as_ref().is_some_and(|tls| tls.is_sniffed) {
+        let is_tls = watchdog.before_http(Box::pin(opening::starts_with(&stream, TLS_HANDSHAKE))).await?;
+        peer.scheme = if is_tls { Scheme::Https } else { Scheme::Http };
+    }
     match tls.filter(|_| peer.scheme == Scheme::Https) {
         None => {
-            let mut start = [0; 4];
-            watchdog.before_http(stream.peek(&mut start)).await?;
-            Box::pin(speak(handler, stream, &start == b"PRI ", peer, watchdog, seat)).await;
+            let is_http2 = watchdog.before_http(Box::pin(opening::starts_with(&stream, b"PRI "))).await?;
+            Box::pin(speak(handler, stream, is_http2, peer, watchdog, seat)).await;
         }
         Some(tls) => {
             let handshake = Box::pin(tls.accept(stream, |host| handler.serves(host)));
@@ -52,6 +66,18 @@ pub async fn serve<H: Handler>(handler: Rc<H>, tls: Option<Arc<Tls>>, arrival: A
     Ok(())
 }
 
+fn refuse(peer: Peer) -> io::Error {
+    static NEWS: Throttle = Throttle::new();
+    metrics::REFUSED_CONNECTIONS.add(1);
+    if NEWS.is_due() {
+        log::warn(format_args!(
+            "{} is past limits.connections_per_address, so its new connections are closed",
+            peer.address
+        ));
+    }
+    io::ErrorKind::ConnectionRefused.into()
+}
+
 async fn speak<H: Handler>(
     handler: Rc<H>,
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
@@ -61,15 +87,21 @@ async fn speak<H: Handler>(
     seat: Seat,
 ) {
     let activity = Arc::clone(&watchdog.activity);
-    let stream = TokioIo::new(Watched::new(stream, &activity, seat));
-    let service = service_fn(move |request: Request<Incoming>| {
-        let turn = activity.begin_request(request.version());
+    let stream = TokioIo::new(Watched::new(stream, &activity, seat, is_http2));
+    let service = service_fn(move |mut request: Request<Incoming>| {
+        if activity.take_length() && request.headers().contains_key(header::TRANSFER_ENCODING) {
+            request.extensions_mut().insert(TwoFramings);
+        }
+        let turn = activity.begin_request();
         let handler = Rc::clone(&handler);
         async move {
             let is_head = request.method() == Method::HEAD;
             let mut response = handler.handle(request, peer).await.ok_or(io::ErrorKind::ConnectionAborted)?;
             if is_head {
                 drop_body(&mut response);
+            }
+            if turn.is_last() && !is_http2 && response.status() != StatusCode::SWITCHING_PROTOCOLS {
+                response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
             }
             io::Result::Ok(response.map(|body| turn.follow(body)))
         }
@@ -83,7 +115,7 @@ async fn speak<H: Handler>(
             .max_header_list_size(u32::try_from(header_size).unwrap_or(u32::MAX))
             .max_send_buf_size(BUFFER)
             .serve_connection(stream, service);
-        watchdog.guard(Box::pin(connection), http2::Connection::graceful_shutdown).await;
+        watchdog.guard(Box::pin(connection), http2::Connection::graceful_shutdown, is_http2).await;
     } else {
         let connection = http1::Builder::new()
             .header_read_timeout(None)
@@ -91,7 +123,7 @@ async fn speak<H: Handler>(
             .max_buf_size(BUFFER.max(header_size))
             .serve_connection(stream, service)
             .with_upgrades();
-        watchdog.guard(Box::pin(connection), http1::UpgradeableConnection::graceful_shutdown).await;
+        watchdog.guard(Box::pin(connection), http1::UpgradeableConnection::graceful_shutdown, is_http2).await;
     }
 }
 
@@ -113,31 +145,44 @@ struct Watchdog {
 
 impl Watchdog {
     async fn before_http<T>(&mut self, step: impl Future<Output = io::Result<T>>) -> io::Result<T> {
+        let mut step = pin!(step);
         tokio::select! {
             biased;
-            outcome = step => outcome,
-            _ = self.stopping.changed() => Err(io::ErrorKind::Interrupted.into()),
-            () = self.activity.overdue(self.limits) => Err(io::ErrorKind::TimedOut.into()),
+            outcome = &mut step => return outcome,
+            _ = self.stopping.wait_for(|is_stopping| *is_stopping) => {}
+            () = self.activity.overdue(self.limits) => return Err(io::ErrorKind::TimedOut.into()),
         }
+        timeout(GRACE, step).await?
     }
 
-    async fn guard<C: Future>(mut self, mut connection: Pin<Box<C>>, wind_down: fn(Pin<&mut C>)) {
-        tokio::select! {
+    async fn guard<C: Future>(
+        mut self,
+        mut connection: Pin<Box<C>>,
+        wind_down: fn(Pin<&mut C>),
+        is_http2: bool,
+    ) {
+        let is_overdue = tokio::select! {
             biased;
             _ = &mut connection => return,
-            _ = self.stopping.changed() => {}
-            () = self.activity.overdue(self.limits) => return,
+            _ = self.stopping.wait_for(|is_stopping| *is_stopping) => false,
+            () = self.activity.overdue(self.limits) => true,
+        };
+        if is_overdue {
+            if is_http2 {
+                // So that the visitor learns which of its requests were taken.
+                wind_down(connection.as_mut());
+                let _ = timeout(GRACE, connection).await;
+            }
+            return;
+        }
+        // HTTP/1 can announce the end only in a reply.
+        self.activity.is_closing.store(true, Relaxed);
+        while !is_http2 && !self.activity.has_rested(GRACE) {
+            if timeout(GRACE / 10, &mut connection).await.is_ok() {
+                return;
+            }
         }
         wind_down(connection.as_mut());
         connection.await;
-    }
-}
-
-#[derive(Clone, Copy)]
-struct OnThisWorker;
-
-impl<F: Future + 'static> hyper::rt::Executor<F> for OnThisWorker {
-    fn execute(&self, task: F) {
-        tokio::task::spawn_local(task);
     }
 }

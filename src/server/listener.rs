@@ -11,7 +11,8 @@ use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
 use super::Worker;
-use crate::log;
+use crate::log::{self, Throttle};
+use crate::metrics;
 use crate::wire::{Peer, Scheme};
 
 const BACKLOG: i32 = 4096;
@@ -19,7 +20,7 @@ const BACKLOG: i32 = 4096;
 const PAUSE: Duration = Duration::from_millis(250);
 
 pub struct Listener {
-    socket: std::net::TcpListener,
+    pub(super) socket: std::net::TcpListener,
     pub address: SocketAddr,
     pub scheme: Scheme,
 }
@@ -54,11 +55,21 @@ impl Listener {
                     Ok(accepted) => accepted,
                     Err(error) if error.kind() == ErrorKind::ConnectionAborted => continue,
                     Err(error) => {
-                        log::warn(format_args!("cannot accept on {address}: {error}"));
+                        static NEWS: Throttle = Throttle::new();
+                        metrics::ACCEPT_FAILURES.add(1);
+                        if NEWS.is_due() {
+                            log::warn(format_args!(
+                                "cannot accept on {address}, so visitors wait: {error}; is the open-file limit too low?"
+                            ));
+                        }
                         tokio::time::sleep(PAUSE).await;
                         continue;
                     }
                 };
+                static FULL: Throttle = Throttle::new();
+                if room.available_permits() == 0 && FULL.is_due() {
+                    log::warn(format_args!("limits.connections is reached, so visitors of {address} wait"));
+                }
                 // Taken after the accept, or each idle listener would hold a place.
                 let Ok(permit) = Arc::clone(&room).acquire_owned().await else { return };
                 let peer = Peer { address: from.ip().to_canonical(), scheme, listener_port: address.port() };

@@ -4,12 +4,19 @@
 //! own, so that nothing on a request's path is shared between threads unless it must be.
 
 mod activity;
+mod census;
 mod connection;
+pub mod handover;
+mod heads;
 mod listener;
+mod opening;
 pub mod signal;
+pub mod system;
+mod watched;
 mod worker;
 
 use std::io;
+use std::net::IpAddr;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
@@ -40,6 +47,15 @@ pub trait Handler: 'static {
 
     fn serves(&self, _host: &str) -> bool {
         false
+    }
+
+    /// Whether a peer may name the visitor, with the PROXY protocol.
+    fn trusts(&self, _peer: IpAddr) -> bool {
+        false
+    }
+
+    fn most_connections(&self, _peer: IpAddr) -> Option<usize> {
+        None
     }
 
     /// Called every second.
@@ -85,6 +101,13 @@ impl Server {
             worker.stopped().await;
         }
     }
+}
+
+/// Runs a task that serves no visitor on a thread of its own.
+pub fn in_background<F: Future>(name: &str, task: impl FnOnce() -> F + Send + 'static) -> io::Result<()> {
+    let run =
+        move || runtime().map(|runtime| drop(runtime.block_on(task()))).unwrap_or_else(crate::log::error);
+    std::thread::Builder::new().name(name.to_owned()).spawn(run).map(drop)
 }
 
 /// A single-threaded runtime, on which tasks need not be `Send`.

@@ -8,7 +8,9 @@ use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
 
+use super::census::Counted;
 use super::{Handler, connection};
+use crate::metrics;
 use crate::tls::Tls;
 use crate::wire::Peer;
 
@@ -16,10 +18,9 @@ const QUEUE: usize = 256;
 
 pub struct Worker {
     arrivals: mpsc::Sender<Arrival>,
-    /// Each connection holds a receiver, so this also tells when all have ended.
     stopping: watch::Sender<bool>,
-    /// Each open socket holds a clone.
-    sockets: Arc<()>,
+    /// Each open socket holds a receiver, a tunnel's too.
+    sockets: watch::Sender<()>,
 }
 
 pub struct Arrival {
@@ -30,7 +31,12 @@ pub struct Arrival {
 }
 
 /// A socket's place under `limits.connections`, and in its worker's load.
-pub type Seat = (OwnedSemaphorePermit, Arc<()>);
+pub struct Seat {
+    _permit: OwnedSemaphorePermit,
+    _socket: watch::Receiver<()>,
+    _gauge: metrics::Held,
+    pub counted: Option<Counted>,
+}
 
 impl Worker {
     pub fn start<H: Handler>(
@@ -47,15 +53,20 @@ impl Worker {
             Err(error) => drop(started.send(Err(error))),
         })?;
         outcome.recv().map_err(io::Error::other)??;
-        Ok(Self { arrivals, stopping: watch::Sender::new(false), sockets: Arc::new(()) })
+        Ok(Self { arrivals, stopping: watch::Sender::new(false), sockets: watch::Sender::new(()) })
     }
 
     pub fn load(&self) -> usize {
-        Arc::strong_count(&self.sockets)
+        self.sockets.receiver_count()
     }
 
     pub async fn give(&self, stream: TcpStream, peer: Peer, permit: OwnedSemaphorePermit) {
-        let seat = (permit, Arc::clone(&self.sockets));
+        let seat = Seat {
+            _permit: permit,
+            _socket: self.sockets.subscribe(),
+            _gauge: metrics::CONNECTIONS.hold(),
+            counted: None,
+        };
         let _ = self.arrivals.send(Arrival { stream, peer, stopping: self.stopping.subscribe(), seat }).await;
     }
 
@@ -64,7 +75,7 @@ impl Worker {
     }
 
     pub async fn stopped(&self) {
-        self.stopping.closed().await;
+        self.sockets.closed().await;
     }
 }
 

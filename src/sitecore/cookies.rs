@@ -44,7 +44,8 @@ const PRIVATE: [&str; 22] = [
 const SELECTS: [&str; 5] = [SITE, "*#lang", "*#sc_mode", "NEXT_LOCALE", "sc_test_combination"];
 
 /// These win over [`PRIVATE`], so no pattern may fit an application's own, such as `_gateway_session`.
-const HARMLESS: [&str; 43] = [
+const HARMLESS: [&str; 44] = [
+    "foregate_server_*",
     "sxa_site",
     "privacy-notification",
     "SC_TRACKING_CONSENT",

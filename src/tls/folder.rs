@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::UNIX_EPOCH;
 
+use p12_keystore::{KeyStore, KeyStoreEntry, Pkcs12ImportPolicy};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SigningKey};
@@ -12,6 +14,7 @@ use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
 
 use super::list;
 use crate::files::{Place, Problem, Report, Sources, text};
+use crate::wire::{BoxError, Secret};
 
 const LARGEST_FILE: u64 = 1 << 20;
 /// A file with one of these endings was meant for us, so it is reported if it cannot be used.
@@ -22,18 +25,42 @@ pub struct Locations {
     pub folder: PathBuf,
     /// Files of Traefik's file provider, and folders of them.
     pub lists: Vec<PathBuf>,
+    /// Those that `.pfx` files may have.
+    pub passwords: Vec<Secret>,
 }
 
 /// By host name, or `*.name`.
 #[derive(Clone, Default)]
-pub struct Certificates(BTreeMap<String, Arc<CertifiedKey>>);
+pub struct Certificates(pub(super) BTreeMap<String, (Arc<CertifiedKey>, Life)>);
+
+/// In seconds since 1970.
+#[derive(Clone, Copy)]
+pub(super) struct Life {
+    start: i64,
+    pub end: i64,
+}
+
+impl Life {
+    fn of(certificate: &X509Certificate<'_>) -> Self {
+        Self {
+            start: certificate.validity().not_before.timestamp(),
+            end: certificate.validity().not_after.timestamp(),
+        }
+    }
+
+    /// Below zero once it has ended.
+    pub fn share_left(self) -> f64 {
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
+        (self.end as f64 - now) / (self.end - self.start).max(1) as f64
+    }
+}
 
 struct Chain {
     place: Place,
     certificates: Vec<CertificateDer<'static>>,
     names: Vec<String>,
     is_current: bool,
-    expires: i64,
+    life: Life,
 }
 
 #[derive(Default)]
@@ -49,10 +76,10 @@ impl Certificates {
         let mut paths = files(&locations.folder, 1, sources, report);
         paths.extend(locations.lists.iter().flat_map(|list| list::named_files(list, sources, report)));
         for path in paths {
-            report.keep(found.read(&path, sources));
+            report.keep(found.read(&path, &locations.passwords, sources));
         }
         // Of two for one name, the later in this order wins.
-        found.chains.sort_by_key(|chain| (chain.is_current, chain.expires, chain.certificates.len()));
+        found.chains.sort_by_key(|chain| (chain.is_current, chain.life.end, chain.certificates.len()));
         let (mut current, mut expired) = (Self::default(), Self::default());
         for chain in found.chains {
             let mut pairs =
@@ -71,11 +98,11 @@ impl Certificates {
                 );
             }
             let Self(by_name) = if chain.is_current { &mut current } else { &mut expired };
-            by_name.extend(chain.names.into_iter().map(|name| (name, Arc::clone(&pair))));
+            by_name.extend(chain.names.into_iter().map(|name| (name, (Arc::clone(&pair), chain.life))));
         }
         // An expired certificate serves only where no other would, not even a wildcard.
         for (name, pair) in expired.0 {
-            let pair = current.find(&name).unwrap_or(pair);
+            let pair = current.entry(&name).cloned().unwrap_or(pair);
             current.0.insert(name, pair);
         }
         current
@@ -84,19 +111,39 @@ impl Certificates {
     /// Keeps what `earlier` had for the names that now have nothing.
     pub fn or(mut self, earlier: &Self) -> Self {
         for (name, pair) in &earlier.0 {
-            self.0.entry(name.clone()).or_insert_with(|| Arc::clone(pair));
+            self.0.entry(name.clone()).or_insert_with(|| pair.clone());
         }
         self
     }
 
     pub fn find(&self, host: &str) -> Option<Arc<CertifiedKey>> {
-        let wildcard = || self.0.get(&format!("*.{}", host.split_once('.')?.1));
-        self.0.get(host).or_else(wildcard).cloned()
+        self.entry(host).map(|(pair, _)| Arc::clone(pair))
+    }
+
+    pub(super) fn life_of(&self, host: &str) -> Option<Life> {
+        self.entry(host).map(|(_, life)| *life)
     }
 
     pub fn first(&self) -> Option<Arc<CertifiedKey>> {
-        self.0.values().next().cloned()
+        self.0.values().next().map(|(pair, _)| Arc::clone(pair))
     }
+
+    fn entry(&self, host: &str) -> Option<&(Arc<CertifiedKey>, Life)> {
+        let wildcard = || self.0.get(&format!("*.{}", host.split_once('.')?.1));
+        self.0.get(host).or_else(wildcard)
+    }
+}
+
+/// From a key and its chain in one PEM text.
+pub(super) fn pair(pem: &[u8]) -> Result<(Arc<CertifiedKey>, Life), BoxError> {
+    let chain = CertificateDer::pem_slice_iter(pem).collect::<Result<Vec<_>, _>>()?;
+    let life = Life::of(&X509Certificate::from_der(chain.first().ok_or("it holds no certificate")?)?.1);
+    let pair = CertifiedKey::from_der(
+        chain,
+        PrivateKeyDer::from_pem_slice(pem)?,
+        &rustls::crypto::aws_lc_rs::default_provider(),
+    )?;
+    Ok((Arc::new(pair), life))
 }
 
 /// Looks `depth` folders down, as certbot and Kubernetes keep a folder for each certificate.
@@ -125,49 +172,89 @@ pub(super) fn place(path: &Path) -> Place {
 }
 
 impl Found {
-    fn read(&mut self, path: &Path, sources: &mut Sources) -> Result<(), Problem> {
+    fn read(&mut self, path: &Path, passwords: &[Secret], sources: &mut Sources) -> Result<(), Problem> {
         let place = place(path);
-        let is_meant = path
-            .extension()
-            .is_some_and(|ending| EXTENSIONS.iter().any(|known| ending.eq_ignore_ascii_case(known)));
+        let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+        let is_meant = EXTENSIONS.contains(&ending.as_str());
         let bytes = match sources.read(path, LARGEST_FILE) {
             Err(error) if is_meant => return Err(place.problem(format!("the file cannot be read: {error}"))),
             read => read.unwrap_or_default(),
         };
-        let pem = text::decode(bytes, &place.file, &mut Report::default()).unwrap_or_default();
-        if !pem.contains("-----BEGIN") {
-            let message = "this is not PEM text; convert it, as with `openssl pkcs12 -nodes` or `openssl x509 -inform der`";
-            return if is_meant { Err(place.problem(message)) } else { Ok(()) };
-        }
-        if pem.contains("ENCRYPTED") {
-            return Err(place.problem("the key has a password; remove it with `openssl pkey`"));
-        }
-        let damaged = |error: &dyn std::fmt::Display| {
-            place.problem(format!("the file is damaged ({error}); copy it again"))
+        let pem = text::decode(bytes.clone(), &place.file, &mut Report::default()).unwrap_or_default();
+        let read = match ending.as_str() {
+            _ if pem.contains("-----BEGIN") => self.read_pem(&pem, &place),
+            "pfx" | "p12" => self.read_pfx(&bytes, passwords, &place),
+            _ if is_meant => {
+                Err("this is not PEM text; convert it, as with `openssl x509 -inform der`".to_owned())
+            }
+            _ => Ok(()),
         };
-        for key in PrivateKeyDer::pem_slice_iter(pem.as_bytes()) {
-            let key = key.map_err(|_| damaged(&"a PEM section is cut short or is not Base-64"))?;
-            let key = rustls::crypto::aws_lc_rs::sign::any_supported_type(&key)
-                .map_err(|_| place.problem("this kind of key is not supported; use RSA of 2048 to 4096 bits, P-256, P-384 or Ed25519"))?;
-            self.keys.push(key);
+        read.map_err(|cause| place.problem(cause))
+    }
+
+    fn read_pem(&mut self, pem: &str, place: &Place) -> Result<(), String> {
+        if pem.contains("ENCRYPTED") {
+            return Err("the key has a password; remove it with `openssl pkey`".to_owned());
         }
-        let certificates = CertificateDer::pem_slice_iter(pem.as_bytes()).collect::<Result<Vec<_>, _>>();
-        let mut certificates =
-            certificates.map_err(|_| damaged(&"a PEM section is cut short or is not Base-64"))?;
+        let cut = |_| damaged(&"a PEM section is cut short or is not Base-64");
+        PrivateKeyDer::pem_slice_iter(pem.as_bytes()).try_for_each(|key| self.add_key(&key.map_err(cut)?))?;
+        self.add_chain(
+            CertificateDer::pem_slice_iter(pem.as_bytes()).collect::<Result<_, _>>().map_err(cut)?,
+            place,
+        )
+    }
+
+    fn read_pfx(&mut self, bytes: &[u8], passwords: &[Secret], place: &Place) -> Result<(), String> {
+        let mut tries = [""].into_iter().chain(passwords.iter().map(Secret::reveal));
+        let store = tries
+            .find_map(|password| KeyStore::from_pkcs12(bytes, password, Pkcs12ImportPolicy::Strict).ok());
+        let store = store
+            .ok_or("no password opens the file, or it is damaged; add its password to `tls.pfx_passwords`")?;
+        if store.private_key_chain().is_none() {
+            return Err("the file holds no key; export it again, with the private key".to_owned());
+        }
+        for (_, entry) in store.entries() {
+            if let KeyStoreEntry::PrivateKeyChain(chain) = entry {
+                self.add_key(&PrivateKeyDer::Pkcs8(chain.key().as_der().into()))?;
+                self.add_chain(
+                    chain.certs().iter().map(|certificate| certificate.as_der().to_vec().into()).collect(),
+                    place,
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn add_key(&mut self, key: &PrivateKeyDer<'_>) -> Result<(), String> {
+        let key = rustls::crypto::aws_lc_rs::sign::any_supported_type(key);
+        self.keys.push(key.map_err(
+            |_| "this kind of key is not supported; use RSA of 2048 to 4096 bits, P-256, P-384 or Ed25519",
+        )?);
+        Ok(())
+    }
+
+    fn add_chain(
+        &mut self,
+        mut certificates: Vec<CertificateDer<'static>>,
+        place: &Place,
+    ) -> Result<(), String> {
         // Some exports start at the root, and TLS starts at the leaf.
         if let Some(leaf) = certificates.iter().position(is_leaf) {
             certificates[..=leaf].reverse();
         }
         let Some(first) = certificates.first() else { return Ok(()) };
         let (_, leaf) = X509Certificate::from_der(first).map_err(|error| damaged(&error))?;
-        let (names, is_current, expires) =
-            (names(&leaf), leaf.validity().is_valid(), leaf.validity().not_after.timestamp());
+        let (names, is_current, life) = (names(&leaf), leaf.validity().is_valid(), Life::of(&leaf));
         // One without names is a CA's, such as mkcert leaves in the folder.
         if !names.is_empty() {
-            self.chains.push(Chain { place, certificates, names, is_current, expires });
+            self.chains.push(Chain { place: place.clone(), certificates, names, is_current, life });
         }
         Ok(())
     }
+}
+
+fn damaged(error: &dyn std::fmt::Display) -> String {
+    format!("the file is damaged ({error}); copy it again")
 }
 
 fn is_leaf(certificate: &CertificateDer<'_>) -> bool {

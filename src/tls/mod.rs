@@ -1,9 +1,11 @@
-//! Certificates for visitors: the folder first, then the local CA.
+//! Certificates for visitors: from the folder, from an ACME authority, or from the local CA.
 
+mod acme;
 mod folder;
 mod list;
 mod local_ca;
 
+use std::collections::BTreeMap;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -12,10 +14,12 @@ use arc_swap::ArcSwap;
 use rustls::ServerConfig;
 use rustls::server::{Acceptor, ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
-use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio_rustls::LazyConfigAcceptor;
 use tokio_rustls::server::TlsStream;
 
+use acme::Challenges;
+pub use acme::{Acme, AcmeSettings, Challenge};
 pub use folder::{Certificates, Locations};
 pub use local_ca::{LocalCa, is_local};
 
@@ -25,22 +29,29 @@ use crate::log;
 pub struct Tls {
     /// A connection's first byte says whether it has TLS, and not its listener.
     pub is_sniffed: bool,
+    pub challenges: Challenges,
     config: Arc<ServerConfig>,
     resolver: Arc<Resolver>,
 }
 
 impl Tls {
     pub fn new(certificates: Certificates, data_dir: &Path, is_sniffed: bool) -> Result<Self, rustls::Error> {
-        let resolver =
-            Arc::new(Resolver { folder: ArcSwap::from_pointee(certificates), local: LocalCa::new(data_dir) });
-        let mut config =
-            ServerConfig::builder_with_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()))
-                .with_safe_default_protocol_versions()?
-                .with_no_client_auth()
-                .with_cert_resolver(Arc::<Resolver>::clone(&resolver));
-        config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
+        let (folder, local) = (ArcSwap::from_pointee(certificates), LocalCa::new(data_dir));
+        let resolver = Arc::new(Resolver { folder, obtained: ArcSwap::default(), local });
+        let mut config = server_config(Arc::<Resolver>::clone(&resolver), &[b"h2", b"http/1.1"])?;
         config.ticketer = rustls::crypto::aws_lc_rs::Ticketer::new()?;
-        Ok(Self { is_sniffed, config: Arc::new(config), resolver })
+        Ok(Self { is_sniffed, challenges: Challenges::default(), config: Arc::new(config), resolver })
+    }
+
+    /// By name, in seconds since 1970. The local CA's are left out: they renew themselves.
+    pub fn expiries(&self) -> BTreeMap<String, u64> {
+        let (folder, obtained) = (self.resolver.folder.load(), self.resolver.obtained.load());
+        folder
+            .0
+            .iter()
+            .chain(&obtained.0)
+            .map(|(name, (_, life))| (name.clone(), life.end.max(0).unsigned_abs()))
+            .collect()
     }
 
     pub fn certificates(&self) -> Arc<Certificates> {
@@ -63,6 +74,11 @@ impl Tls {
     ) -> io::Result<TlsStream<S>> {
         let started = LazyConfigAcceptor::new(Acceptor::default(), stream).await?;
         let name = server_name(&started.client_hello());
+        if let Some(config) = self.challenges.for_hello(&started.client_hello(), &name) {
+            // The handshake is the whole proof.
+            started.into_stream(config).await?.shutdown().await?;
+            return Err(io::ErrorKind::ConnectionAborted.into());
+        }
         if self.resolver.find(&name).is_none() {
             if is_local(&name) && serves(&name) {
                 self.mint(name).await?;
@@ -81,6 +97,23 @@ impl Tls {
     }
 }
 
+fn server_config(
+    resolver: Arc<dyn ResolvesServerCert>,
+    protocols: &[&[u8]],
+) -> Result<ServerConfig, rustls::Error> {
+    let mut provider = rustls::crypto::aws_lc_rs::default_provider();
+    // AES-128 is the quickest, and as strong as the key exchange.
+    provider
+        .cipher_suites
+        .sort_by_key(|suite| !suite.suite().as_str().is_some_and(|name| name.contains("AES_128")));
+    let builder =
+        ServerConfig::builder_with_provider(Arc::new(provider)).with_safe_default_protocol_versions()?;
+    let mut config = builder.with_no_client_auth().with_cert_resolver(resolver);
+    config.alpn_protocols = protocols.iter().map(|protocol| protocol.to_vec()).collect();
+    config.ignore_client_order = true;
+    Ok(config)
+}
+
 const FALLBACK_NAME: &str = "localhost";
 
 fn server_name(hello: &ClientHello<'_>) -> String {
@@ -89,17 +122,27 @@ fn server_name(hello: &ClientHello<'_>) -> String {
 
 struct Resolver {
     folder: ArcSwap<Certificates>,
+    /// By ACME, for the hosts that the folder does not serve.
+    obtained: ArcSwap<Certificates>,
     local: LocalCa,
 }
 
 impl Resolver {
     fn find(&self, name: &str) -> Option<Arc<CertifiedKey>> {
-        self.folder.load().find(name).or_else(|| self.local.find(name))
+        self.obtained
+            .load()
+            .find(name)
+            .or_else(|| self.folder.load().find(name))
+            .or_else(|| self.local.find(name))
     }
 
     /// For a client that names no host, or an unknown one: it gets as far as a 404.
     fn fallback(&self) -> Option<Arc<CertifiedKey>> {
-        self.folder.load().first().or_else(|| self.local.find(FALLBACK_NAME))
+        self.folder
+            .load()
+            .first()
+            .or_else(|| self.obtained.load().first())
+            .or_else(|| self.local.find(FALLBACK_NAME))
     }
 }
 

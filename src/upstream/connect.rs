@@ -1,108 +1,77 @@
 //! Opening a connection to a server.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
-use std::sync::Arc;
 use std::time::Duration;
 
-use hyper::client::conn::http1::{self, SendRequest};
+use hyper::client::conn::{http1, http2};
 use hyper_util::rt::TokioIo;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName};
-use rustls::{ClientConfig, RootCertStore};
+use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
-use tokio::sync::OnceCell;
-use tokio_rustls::TlsConnector;
+use tokio::task::spawn_local;
+use tokio_rustls::client::TlsStream;
 
-use super::{Backend, Server, UpstreamError};
-use crate::wire::Body;
+use super::pool::Sender;
+use super::{Backend, Server, Trust, UpstreamError};
+use crate::wire::{OnThisWorker, Scheme, Url};
 
 /// Shorter than a backend's `timeout` may be, so that the next server gets its turn soon.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-const READ_BUFFER: usize = 128 * 1024;
+/// The most that is held of one reply, and so also the largest head.
+const BUFFER: u32 = 128 * 1024;
 
-/// Whose signature makes a server's certificate good.
-#[derive(Clone)]
-pub enum Trust {
-    System,
-    File { config: Arc<ClientConfig>, digest: u64 },
-}
-
-impl Trust {
-    pub fn from_pem(pem: &[u8]) -> Result<Self, String> {
-        let mut roots = RootCertStore::empty();
-        let certificates = CertificateDer::pem_slice_iter(pem).filter_map(Result::ok);
-        if roots.add_parsable_certificates(certificates).0 == 0 {
-            return Err("it holds no certificate; export the CA's certificate as PEM (Base-64)".to_owned());
+pub async fn open(backend: &Backend, server: &Server, http2: bool) -> Result<Sender, UpstreamError> {
+    let limit = backend.timeout.min(CONNECT_TIMEOUT);
+    let opening = async {
+        let stream = dial(&server.url).await?;
+        if server.url.scheme == Scheme::Http {
+            return handshake(stream, http2).await;
         }
-        let mut hasher = DefaultHasher::new();
-        pem.hash(&mut hasher);
-        Ok(Self::File {
-            config: client_config(roots).map_err(|error| error.to_string())?,
-            digest: hasher.finish(),
-        })
-    }
-
-    /// Connections made under one trust are not reused under another.
-    pub(super) fn id(&self) -> u64 {
-        match self {
-            Self::System => 0,
-            Self::File { digest, .. } => *digest,
-        }
-    }
-
-    async fn connector(&self) -> io::Result<TlsConnector> {
-        static SYSTEM: OnceCell<Arc<ClientConfig>> = OnceCell::const_new();
-        let load = || {
-            let mut roots = RootCertStore::empty();
-            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-            client_config(roots)
-        };
-        let config = match self {
-            Self::File { config, .. } => config,
-            Self::System => SYSTEM.get_or_try_init(async || tokio::task::spawn_blocking(load).await?).await?,
-        };
-        Ok(Arc::clone(config).into())
-    }
-}
-
-fn client_config(roots: RootCertStore) -> io::Result<Arc<ClientConfig>> {
-    let builder =
-        ClientConfig::builder_with_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()));
-    let builder = builder.with_safe_default_protocol_versions().map_err(io::Error::other)?;
-    let mut config = builder.with_root_certificates(roots).with_no_client_auth();
-    config.alpn_protocols = vec![b"http/1.1".to_vec()];
-    Ok(Arc::new(config))
+        let stream = secure(stream, &server.url, &backend.trust, http2).await?;
+        let is_agreed = stream.get_ref().1.alpn_protocol() == Some(b"h2");
+        handshake(stream, is_agreed).await
+    };
+    let opened = tokio::time::timeout(limit, opening).await.map_err(|_| UpstreamError::Timeout(limit))?;
+    opened.map_err(|source| UpstreamError::Connect { server: server.origin.clone(), source })
 }
 
 /// The name is resolved anew each time, so a redeployed server is found at its new address.
-pub async fn open(backend: &Backend, server: &Server) -> Result<SendRequest<Body>, UpstreamError> {
-    let limit = backend.timeout.min(CONNECT_TIMEOUT);
-    let opened = tokio::time::timeout(limit, dial(backend, server)).await;
-    opened
-        .map_err(|_| UpstreamError::Timeout(limit))?
-        .map_err(|source| UpstreamError::Connect { server: server.origin.clone(), source })
-}
-
-async fn dial(backend: &Backend, server: &Server) -> io::Result<SendRequest<Body>> {
-    let host = server.url.host.trim_matches(['[', ']']);
-    let stream = TcpStream::connect((host, server.url.port_or_default())).await?;
+pub async fn dial(url: &Url) -> io::Result<TcpStream> {
+    let stream = TcpStream::connect((url.host.trim_matches(['[', ']']), url.port_or_default())).await?;
     stream.set_nodelay(true)?;
-    if server.url.scheme == crate::wire::Scheme::Http {
-        return handshake(stream).await;
-    }
-    let name = ServerName::try_from(host.to_owned()).map_err(io::Error::other)?;
-    handshake(backend.trust.connector().await?.connect(name, stream).await?).await
+    Ok(stream)
 }
 
+pub async fn secure(
+    stream: TcpStream,
+    url: &Url,
+    trust: &Trust,
+    http2: bool,
+) -> io::Result<TlsStream<TcpStream>> {
+    let name =
+        ServerName::try_from(url.host.trim_matches(['[', ']']).to_owned()).map_err(io::Error::other)?;
+    let protocols = http2.then(|| b"h2".to_vec()).into_iter().chain([b"http/1.1".to_vec()]);
+    trust.connector().await?.with_alpn(protocols.collect()).connect(name, stream).await
+}
+
+/// A connection's errors reach whoever is waiting for a reply on it.
 async fn handshake(
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-) -> io::Result<SendRequest<Body>> {
+    http2: bool,
+) -> io::Result<Sender> {
+    let stream = TokioIo::new(stream);
+    if http2 {
+        let mut builder = http2::Builder::new(OnThisWorker);
+        // Wide enough that visitors who do not read cannot use up the others' window.
+        builder.initial_stream_window_size(2 * BUFFER).initial_connection_window_size(1 << 30);
+        builder.max_header_list_size(BUFFER).max_send_buf_size(BUFFER as usize);
+        let (sender, connection) = builder.handshake(stream).await.map_err(io::Error::other)?;
+        spawn_local(connection);
+        return Ok(Sender::Http2(sender));
+    }
     let mut builder = http1::Builder::new();
-    builder.max_buf_size(READ_BUFFER);
-    let (sender, connection) = builder.handshake(TokioIo::new(stream)).await.map_err(io::Error::other)?;
-    // Its errors reach whoever is waiting for the reply.
-    tokio::task::spawn_local(connection.with_upgrades());
-    Ok(sender)
+    builder.max_buf_size(BUFFER as usize);
+    let (sender, connection) = builder.handshake(stream).await.map_err(io::Error::other)?;
+    spawn_local(connection.with_upgrades());
+    Ok(Sender::Http1(sender))
 }

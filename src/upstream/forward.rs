@@ -6,7 +6,7 @@ use hyper::body::Body as _;
 
 use super::{Backend, HostHeader, Server};
 use crate::wire::headers::{
-    self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PORT, X_FORWARDED_PROTO, X_REAL_IP,
+    self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PORT, X_FORWARDED_PROTO, X_REAL_IP, X_REQUEST_ID,
 };
 use crate::wire::{Body, Url, Visit};
 
@@ -32,9 +32,10 @@ impl Outgoing<'_> {
         backend: &Backend,
         server: &Server,
         body: Body,
+        is_http2: bool,
     ) -> http::Result<Request<Body>> {
         let visit = self.visit;
-        let mut fields = HeaderMap::try_with_capacity(self.headers.len() + 6)?;
+        let mut fields = HeaderMap::try_with_capacity(self.headers.len() + 7)?;
         fields.insert(
             header::HOST,
             match backend.host_header {
@@ -55,6 +56,15 @@ impl Outgoing<'_> {
         fields.try_insert(&X_FORWARDED_PROTO, HeaderValue::from_static(visit.url.scheme.as_str()))?;
         fields.try_insert(&X_FORWARDED_HOST, visit.forwarded_host.as_ref().unwrap_or(&visit.host).clone())?;
 
+        if let Some(id) = &visit.id {
+            fields.try_insert(&X_REQUEST_ID, id.clone())?;
+        }
+        if visit.takes_trailers {
+            fields.try_insert(header::TE, HeaderValue::from_static("trailers"))?;
+            if !is_http2 {
+                fields.try_insert(header::CONNECTION, HeaderValue::from_static("te"))?;
+            }
+        }
         if let Some(codings) = &self.accept_encoding {
             fields.try_insert(header::ACCEPT_ENCODING, codings.clone())?;
         }
@@ -70,13 +80,22 @@ impl Outgoing<'_> {
             fields.try_insert(header::UPGRADE, protocol.clone())?;
         }
         // Unless told, hyper sends a GET of unknown length with no body.
-        if body.size_hint().exact().is_none() && !fields.contains_key(header::CONTENT_LENGTH) {
+        if !is_http2 && body.size_hint().exact().is_none() && !fields.contains_key(header::CONTENT_LENGTH) {
             fields.try_insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"))?;
         }
 
         let mut request = Request::new(body);
         *request.method_mut() = self.method.clone();
-        *request.uri_mut() = Uri::try_from(self.url.path_and_query())?;
+        *request.uri_mut() = if is_http2 {
+            let host = fields.remove(header::HOST).unwrap_or_else(|| server.authority.clone());
+            Uri::builder()
+                .scheme(server.url.scheme.as_str())
+                .authority(host.as_bytes())
+                .path_and_query(self.url.path_and_query())
+                .build()?
+        } else {
+            Uri::try_from(self.url.path_and_query())?
+        };
         *request.headers_mut() = fields;
         Ok(request)
     }

@@ -1,33 +1,44 @@
 //! Talking to backends: pools, balancing, retries and tunnels.
 
+mod attempts;
 mod backend;
+mod balance;
+mod call;
 mod connect;
 mod forward;
+mod health;
 mod pacer;
 mod pool;
 mod reply;
+mod server;
+mod sticky;
+mod trust;
 mod tunnel;
 mod upload;
 
-use std::rc::Rc;
 use std::time::Duration;
 
 use http::{Response, StatusCode, Version};
-use hyper::body::Incoming;
+use hyper::body::Body as _;
 use hyper::upgrade::OnUpgrade;
 
-pub use backend::{Backend, HostHeader, Server};
-pub use connect::Trust;
+use attempts::Attempts;
+pub use backend::{Backend, HostHeader};
+pub use balance::Balancer;
+pub use call::call;
 pub use forward::Outgoing;
-pub use pacer::{Pacer, Rate};
-use pool::{Lease, Pools};
+pub use health::{Health, check_health};
+pub use pacer::Pacer;
+use pool::Pools;
 use reply::{Patience, Reply};
-use upload::{Progress, Upload};
+pub use server::{Server, Vitals};
+pub use trust::Trust;
+use upload::Upload;
 
 use crate::wire::{Body, headers};
 
-/// How often a request goes back into the queue after a 429.
-const MOST_REFUSALS: usize = 2;
+/// The body of an idempotent request is kept for a retry up to this size.
+const LARGEST_KEPT_BODY: u64 = 64 * 1024;
 
 #[derive(Debug, thiserror::Error)]
 pub enum UpstreamError {
@@ -43,7 +54,7 @@ pub enum UpstreamError {
     Busy { retry_after: Duration },
     #[error("it switched protocols unasked")]
     UnaskedUpgrade,
-    #[error("the request cannot be written as HTTP/1.1")]
+    #[error("the request cannot be written")]
     Unwritable(#[source] http::Error),
     #[error(transparent)]
     Visitor(#[from] VisitorFault),
@@ -87,101 +98,33 @@ impl Client {
         if let Some(absence) = &backend.absence {
             return Err(UpstreamError::Absent(absence.clone()));
         }
-        let (body, progress) = Upload::watch(payload.body, payload.body_size);
-        let mut patience = Patience::new(backend.timeout, progress.clone());
-        let exchange = self.exchange(backend, outgoing, body, payload.is_repeatable, &mut patience).await;
-        let (mut response, lease) = exchange.map_err(|error| blame(error, progress.as_ref()))?;
+        let (mut body, is_repeatable) =
+            (payload.body, payload.is_repeatable || outgoing.method.is_idempotent());
+        let is_small = |body: &Body| {
+            body.size_hint().exact().is_some_and(|size| (1..=LARGEST_KEPT_BODY).contains(&size))
+        };
+        if is_repeatable && backend.servers.len() > 1 && is_small(&body) {
+            Box::pin(body.gather(LARGEST_KEPT_BODY as usize, backend.timeout)).await;
+        }
+        let (body, progress) = Upload::watch(body, payload.body_size);
+        let mut patience = Patience::new(backend.timeout, progress);
+        let attempts = Attempts::new(&self.pools, backend, outgoing);
+        let (mut response, lease) = attempts.run(body, is_repeatable, &mut patience).await?;
         *response.version_mut() = Version::HTTP_11;
 
         if response.status() == StatusCode::SWITCHING_PROTOCOLS {
             let visitor = payload.upgrade.ok_or(UpstreamError::UnaskedUpgrade)?;
-            return Ok(tunnel::open(visitor, response, payload.stream_timeout));
+            return Ok(tunnel::open(visitor, response.map(drop), payload.stream_timeout));
         }
         headers::remove_hop_by_hop(response.headers_mut());
         if headers::is_event_stream(response.headers()) {
-            patience = Patience::new(payload.stream_timeout, progress);
+            patience.set_limit(payload.stream_timeout);
         }
         Ok(response.map(|body| Reply::body(body, lease, patience)))
     }
 
-    /// Closes the connections that have been idle for too long.
+    /// Closes the connections that have been idle, or open, for too long.
     pub fn tidy(&self) {
         self.pools.tidy();
-    }
-
-    async fn exchange(
-        &self,
-        backend: &Backend,
-        outgoing: &Outgoing<'_>,
-        body: Body,
-        is_repeatable: bool,
-        patience: &mut Patience,
-    ) -> Result<(Response<Incoming>, Lease), UpstreamError> {
-        let replayable = (is_repeatable || outgoing.method.is_idempotent()) && matches!(body, Body::Whole(_));
-        let mut body = body;
-        let (mut may_reuse, mut refusals) = (true, 0);
-        loop {
-            if let Some(pacer) = &backend.pacer {
-                let turn = Box::pin(pacer.turn(backend.queue, backend.timeout)).await;
-                turn.map_err(|busy| UpstreamError::Busy { retry_after: busy.0 })?;
-            }
-            let (server, mut lease) = self.connect(backend, may_reuse, replayable).await?;
-            let spare = match &body {
-                Body::Whole(bytes) if replayable => Some(Body::Whole(bytes.clone())),
-                _ => None,
-            };
-            let request = outgoing.request(backend, server, body).map_err(UpstreamError::Unwritable)?;
-            let mut failure = match patience.wait(lease.send(request)).await? {
-                Ok(response) => {
-                    let pacer =
-                        backend.pacer.as_ref().filter(|_| response.status() == StatusCode::TOO_MANY_REQUESTS);
-                    pacer.inspect(|pacer| pacer.pause(response.headers()));
-                    match spare.filter(|_| pacer.is_some() && refusals < MOST_REFUSALS) {
-                        Some(again) => (body, refusals) = (again, refusals + 1),
-                        None => return Ok((response, lease)),
-                    }
-                    continue;
-                }
-                Err(failure) => failure,
-            };
-            // A pooled connection may have been closed as we took it. A request that was
-            // never written is safe to send again; one that was, only if it is replayable.
-            let unsent = failure.take_message().map(http::Request::into_body);
-            let error = failure.into_error();
-            match unsent.or(spare.filter(|_| !error.is_parse())) {
-                Some(again) if lease.is_reused() => (body, may_reuse) = (again, false),
-                _ => return Err(UpstreamError::Exchange(error)),
-            }
-        }
-    }
-
-    /// Takes the servers in turn, passing over those that cannot be reached.
-    async fn connect<'b>(
-        &self,
-        backend: &'b Backend,
-        may_reuse: bool,
-        replayable: bool,
-    ) -> Result<(&'b Server, Lease), UpstreamError> {
-        let mut failure = UpstreamError::Timeout(backend.timeout);
-        for server in backend.in_turn() {
-            let pool = self.pools.of(backend, server);
-            if may_reuse && let Some(lease) = pool.take(replayable) {
-                return Ok((server, lease));
-            }
-            // Boxed, or the handshake's state would swell every request's future.
-            match Box::pin(connect::open(backend, server)).await {
-                Ok(sender) => return Ok((server, pool.adopt(sender))),
-                Err(error) => failure = error,
-            }
-        }
-        Err(failure)
-    }
-}
-
-fn blame(error: UpstreamError, progress: Option<&Rc<Progress>>) -> UpstreamError {
-    let timed_out = matches!(error, UpstreamError::Timeout(_));
-    match progress.and_then(|progress| progress.fault(timed_out)) {
-        Some(fault) => fault.into(),
-        None => error,
     }
 }

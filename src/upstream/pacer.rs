@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use http::{HeaderMap, header};
-use serde::Deserialize;
 use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep_until, timeout};
 
+use crate::files::Rate;
 use crate::wire::{CacheControl, date, headers};
 
 /// Requests do not all take equally long to reach the backend, which counts them on arrival.
@@ -17,29 +17,6 @@ const MARGIN: f64 = 1.04;
 const DEFAULT_QUEUE: Duration = Duration::from_secs(10);
 const DEFAULT_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize)]
-#[serde(try_from = "String")]
-pub struct Rate {
-    count: u32,
-    period: Duration,
-}
-
-impl TryFrom<String> for Rate {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        let rate = text.split_once('/').and_then(|(count, unit)| {
-            let seconds = [("s", 1), ("m", 60), ("min", 60), ("h", 3600)]
-                .into_iter()
-                .find(|(name, _)| *name == unit.trim())?
-                .1;
-            let count = count.trim().parse().ok().filter(|count| (1..=1_000_000).contains(count))?;
-            Some(Self { count, period: Duration::from_secs(seconds) })
-        });
-        rate.ok_or_else(|| format!("`{text}` is not a rate; write it as in \"80/s\" or \"600/m\""))
-    }
-}
 
 /// Shared by all workers, and kept across reloads.
 pub struct Pacer {

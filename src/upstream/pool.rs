@@ -1,4 +1,4 @@
-//! Idle connections, kept by each worker for itself so that no lock is needed.
+//! Open connections, kept by each worker for itself so that no lock is needed.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -7,26 +7,28 @@ use std::time::{Duration, Instant};
 use hashbrown::HashMap;
 use http::{Request, Response};
 use hyper::body::Incoming;
-use hyper::client::conn::TrySendError;
-use hyper::client::conn::http1::SendRequest;
+use hyper::client::conn::{TrySendError, http1, http2};
 
+use super::server::Busy;
 use super::{Backend, Server};
 use crate::wire::Body;
 
 const MOST_IDLE: usize = 256;
 const LONGEST_IDLE: Duration = Duration::from_secs(50);
+/// A new connection resolves the name again, so a server that has moved is found within this time.
+const LONGEST_LIFE: Duration = Duration::from_secs(60);
 /// A request that cannot be sent twice must not race the server's own idle timeout, which in
 /// Node is 5 s.
 const SURELY_OPEN: Duration = Duration::from_secs(2);
 
-/// By origin and trust.
+/// By trust and wish for HTTP/2, then by origin.
 #[derive(Default)]
-pub struct Pools(RefCell<HashMap<u64, HashMap<String, Pool>>>);
+pub struct Pools(RefCell<HashMap<(u64, bool), HashMap<String, Pool>>>);
 
 impl Pools {
-    pub fn of(&self, backend: &Backend, server: &Server) -> Pool {
+    pub fn of(&self, backend: &Backend, server: &Server, http2: bool) -> Pool {
         let mut pools = self.0.borrow_mut();
-        let by_origin = pools.entry(backend.trust.id()).or_default();
+        let by_origin = pools.entry((backend.trust.id(), http2)).or_default();
         by_origin.entry_ref(&server.origin).or_default().clone()
     }
 
@@ -34,7 +36,7 @@ impl Pools {
         self.0.borrow_mut().retain(|_, by_origin| {
             by_origin.retain(|_, Pool(pool)| {
                 let mut idle = pool.borrow_mut();
-                idle.retain(|idle| !idle.sender.is_closed() && idle.since.elapsed() < LONGEST_IDLE);
+                idle.retain(|idle| idle.is_usable(Instant::now()));
                 !idle.is_empty() || Rc::strong_count(pool) > 1
             });
             !by_origin.is_empty()
@@ -42,57 +44,104 @@ impl Pools {
     }
 }
 
-/// The most recently used connection is last.
-#[derive(Clone, Default)]
-pub struct Pool(Rc<RefCell<Vec<Idle>>>);
+pub enum Sender {
+    Http1(http1::SendRequest<Body>),
+    Http2(http2::SendRequest<Body>),
+}
 
-struct Idle {
-    sender: SendRequest<Body>,
-    since: Instant,
+/// The most recently used connection is last. One of HTTP/2 stays here while it is used.
+#[derive(Clone, Default)]
+pub struct Pool(Rc<RefCell<Vec<Connection>>>);
+
+struct Connection {
+    sender: Sender,
+    opened: Instant,
+    used: Instant,
+}
+
+impl Connection {
+    fn is_ready(&self) -> bool {
+        match &self.sender {
+            Sender::Http1(sender) => sender.is_ready(),
+            Sender::Http2(sender) => sender.is_ready(),
+        }
+    }
+
+    fn is_usable(&self, now: Instant) -> bool {
+        let is_closed = match &self.sender {
+            Sender::Http1(sender) => sender.is_closed(),
+            Sender::Http2(sender) => sender.is_closed(),
+        };
+        !is_closed && now - self.used < LONGEST_IDLE && now - self.opened < LONGEST_LIFE
+    }
+
+    fn share(&mut self) -> Option<Self> {
+        let Sender::Http2(sender) = &self.sender else { return None };
+        self.used = Instant::now();
+        Some(Self { sender: Sender::Http2(sender.clone()), ..*self })
+    }
 }
 
 impl Pool {
-    pub fn take(&self, replayable: bool) -> Option<Lease> {
+    pub fn take(&self, server: &Server, replayable: bool) -> Option<Lease> {
         let mut idle = self.0.borrow_mut();
-        let latest = idle.iter().rposition(|idle| idle.sender.is_ready())?;
-        (replayable || idle[latest].since.elapsed() < SURELY_OPEN).then(|| Lease {
-            sender: idle.remove(latest).sender,
-            pool: self.clone(),
-            reused: true,
-        })
+        let latest = idle.iter().rposition(Connection::is_ready)?;
+        if !replayable && idle[latest].used.elapsed() >= SURELY_OPEN {
+            return None;
+        }
+        let connection = idle[latest].share().unwrap_or_else(|| idle.remove(latest));
+        Some(Lease { connection, pool: self.clone(), reused: true, _busy: Busy::with(server) })
     }
 
-    pub fn adopt(self, sender: SendRequest<Body>) -> Lease {
-        Lease { sender, pool: self, reused: false }
+    pub fn adopt(self, sender: Sender, busy: Busy) -> Lease {
+        let mut connection = Connection { sender, opened: Instant::now(), used: Instant::now() };
+        if let Some(shared) = connection.share() {
+            *self.0.borrow_mut() = vec![shared];
+        }
+        Lease { connection, pool: self, reused: false, _busy: busy }
     }
 }
 
-/// A connection in use. Dropping it closes the connection.
+/// A connection in use. Dropping it closes one of HTTP/1.
 pub struct Lease {
-    sender: SendRequest<Body>,
+    connection: Connection,
     pool: Pool,
     reused: bool,
+    _busy: Busy,
 }
 
 impl Lease {
-    pub fn send(
+    pub async fn send(
         &mut self,
         request: Request<Body>,
-    ) -> impl Future<Output = Result<Response<Incoming>, TrySendError<Request<Body>>>> {
-        self.sender.try_send_request(request)
+    ) -> Result<Response<Incoming>, TrySendError<Request<Body>>> {
+        match &mut self.connection.sender {
+            Sender::Http1(sender) => sender.try_send_request(request).await,
+            Sender::Http2(sender) => sender.try_send_request(request).await,
+        }
     }
 
     pub fn is_reused(&self) -> bool {
         self.reused
     }
 
-    pub fn give_back(self) {
-        let mut idle = self.pool.0.borrow_mut();
-        if idle.len() == MOST_IDLE {
-            idle.remove(0);
+    pub fn is_http2(&self) -> bool {
+        matches!(self.connection.sender, Sender::Http2(_))
+    }
+
+    pub fn give_back(mut self) {
+        self.connection.used = Instant::now();
+        if !self.is_http2() && self.connection.is_usable(self.connection.used) {
+            let mut idle = self.pool.0.borrow_mut();
+            if idle.len() == MOST_IDLE {
+                idle.remove(0);
+            }
+            idle.push(self.connection);
         }
-        if !self.sender.is_closed() {
-            idle.push(Idle { sender: self.sender, since: Instant::now() });
-        }
+    }
+
+    /// After a failure, so that no later request shares a connection that may be dead.
+    pub fn discard(self) {
+        self.pool.0.borrow_mut().retain(|other| !self.is_http2() || other.opened != self.connection.opened);
     }
 }

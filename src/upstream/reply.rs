@@ -7,14 +7,18 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
-use hyper::body::{Body as HttpBody, Incoming, SizeHint};
+use http_body_util::BodyExt;
+use hyper::body::{Body as HttpBody, Frame, Incoming, SizeHint};
 use tokio::time::{Sleep, sleep};
 
-use super::UpstreamError;
 use super::pool::Lease;
 use super::upload::Progress;
+use super::{UpstreamError, VisitorFault};
 use crate::log::{self, Causes};
 use crate::wire::{Body, BoxError, Polled};
+
+/// How long a head is held back for the first of its body, while another server could still answer.
+const GLANCE: Duration = Duration::from_millis(50);
 
 /// Times lack of progress, in either direction, rather than the whole exchange.
 pub struct Patience {
@@ -38,6 +42,15 @@ impl Patience {
         .await
     }
 
+    /// What the visitor's own body has to answer for.
+    pub fn visitors_fault(&self, error: &UpstreamError) -> Option<VisitorFault> {
+        self.upload.as_ref()?.fault(matches!(error, UpstreamError::Timeout(_)))
+    }
+
+    pub fn set_limit(&mut self, limit: Duration) {
+        self.limit = limit;
+    }
+
     fn bound<T>(&mut self, polled: Poll<T>, cx: &mut Context<'_>) -> Poll<Result<T, UpstreamError>> {
         if let Poll::Ready(value) = polled {
             self.timer = None;
@@ -48,22 +61,45 @@ impl Patience {
             ready!(timer.as_mut().poll(cx));
             match self.upload.as_ref().map(|upload| upload.latest.get() + self.limit) {
                 Some(later) if later > timer.deadline() => timer.as_mut().reset(later),
-                _ => return Poll::Ready(Err(UpstreamError::Timeout(self.limit))),
+                _ => break,
             }
         }
+        self.timer = None;
+        Poll::Ready(Err(UpstreamError::Timeout(self.limit)))
+    }
+}
+
+/// A reply's body, of which the first frame may have been read.
+pub struct Begun {
+    first: Option<Frame<Bytes>>,
+    rest: Incoming,
+}
+
+impl Begun {
+    pub fn new(rest: Incoming) -> Self {
+        Self { first: None, rest }
+    }
+
+    pub async fn glance(&mut self) -> hyper::Result<()> {
+        self.first = tokio::time::timeout(GLANCE, self.rest.frame()).await.ok().flatten().transpose()?;
+        Ok(())
+    }
+
+    fn is_over(&self) -> bool {
+        self.first.is_none() && self.rest.is_end_stream()
     }
 }
 
 /// A reply's body. Its connection goes back to the pool once it has been read to the end.
 pub struct Reply {
-    body: Incoming,
+    body: Begun,
     lease: Option<Lease>,
     patience: Patience,
 }
 
 impl Reply {
-    pub fn body(body: Incoming, lease: Lease, patience: Patience) -> Body {
-        if body.is_end_stream() {
+    pub fn body(body: Begun, lease: Lease, patience: Patience) -> Body {
+        if body.is_over() {
             lease.give_back();
             return Body::empty();
         }
@@ -76,12 +112,15 @@ impl HttpBody for Reply {
     type Error = BoxError;
 
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        let polled = Pin::new(&mut self.body).poll_frame(cx);
+        let polled = match self.body.first.take() {
+            Some(first) => Poll::Ready(Some(Ok(first))),
+            None => Pin::new(&mut self.body.rest).poll_frame(cx),
+        };
         let frame = ready!(self.patience.bound(polled, cx))
             .and_then(|frame| frame.transpose().map_err(UpstreamError::Exchange));
         match &frame {
             Err(error) => log::warn(format_args!("a backend's reply was cut short: {}", Causes(error))),
-            Ok(frame) if frame.is_none() || self.body.is_end_stream() => {
+            Ok(frame) if frame.is_none() || self.body.is_over() => {
                 self.lease.take().into_iter().for_each(Lease::give_back);
             }
             Ok(_) => {}
@@ -90,10 +129,15 @@ impl HttpBody for Reply {
     }
 
     fn is_end_stream(&self) -> bool {
-        self.body.is_end_stream()
+        self.body.is_over()
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.body.size_hint()
+        let first = self.body.first.as_ref().and_then(Frame::data_ref).map_or(0, Bytes::len) as u64;
+        self.body
+            .rest
+            .size_hint()
+            .exact()
+            .map_or_else(SizeHint::default, |rest| SizeHint::with_exact(first + rest))
     }
 }

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use http::Response;
 use http::header::{self, HeaderValue};
-use hyper::body::Incoming;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
@@ -15,7 +14,7 @@ use tokio::time::{Instant, sleep_until};
 use crate::wire::{Body, headers};
 
 /// Starts the tunnel, and gives the 101 that opens it for the visitor.
-pub fn open(visitor: OnUpgrade, mut response: Response<Incoming>, idle_limit: Duration) -> Response<Body> {
+pub fn open(visitor: OnUpgrade, mut response: Response<()>, idle_limit: Duration) -> Response<Body> {
     let backend = hyper::upgrade::on(&mut response);
     tokio::task::spawn_local(async move {
         let active = Cell::new(Instant::now());
@@ -30,7 +29,7 @@ pub fn open(visitor: OnUpgrade, mut response: Response<Incoming>, idle_limit: Du
     headers::remove_hop_by_hop(fields);
     fields.insert(header::CONNECTION, HeaderValue::from_static("upgrade"));
     fields.extend(protocol.map(|protocol| (header::UPGRADE, protocol)));
-    response.map(|_| Body::empty())
+    response.map(|()| Body::empty())
 }
 
 async fn splice(visitor: OnUpgrade, backend: OnUpgrade, active: &Cell<Instant>) -> io::Result<()> {

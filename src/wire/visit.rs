@@ -20,6 +20,10 @@ impl Peer {
     }
 }
 
+/// Marks a request that had both `Content-Length` and `Transfer-Encoding`.
+#[derive(Clone, Copy)]
+pub struct TwoFramings;
+
 /// A request, once its one host, scheme and client address have been settled.
 #[derive(Clone, Debug)]
 pub struct Visit {
@@ -34,6 +38,9 @@ pub struct Visit {
     /// The request comes from the CMS's editing or preview mode.
     pub editing: bool,
     pub websocket: bool,
+    pub takes_trailers: bool,
+    /// For `X-Request-Id`.
+    pub id: Option<HeaderValue>,
     /// The port of our default HTTPS listener.
     pub https_port: Option<u16>,
 }
@@ -84,6 +91,8 @@ impl Visit {
             url,
             editing: false,
             websocket: false,
+            takes_trailers: false,
+            id: None,
             https_port: None,
         }
     }

@@ -1,0 +1,109 @@
+//! What runs beside the workers of `serve`: reloads, certificates, health checks, the cache and logs.
+
+use std::fs::OpenOptions;
+use std::io;
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use super::Fault;
+use crate::cache::Cache;
+use crate::config::{AccessTarget, Loader, Reloader, Snapshot, Tracing};
+use crate::files::{Report, Sources};
+use crate::gateway::{self, Shared};
+use crate::log::{self, AccessLog, Tracer};
+use crate::routing::HostPattern;
+use crate::server::in_background;
+use crate::tls::{self, Acme, Certificates, Tls};
+use crate::upstream::check_health;
+use crate::wire::Scheme;
+
+/// `sources` are those of `snapshot`.
+pub fn start(loader: Loader, snapshot: Snapshot, sources: Sources) -> Result<Shared, Fault> {
+    let startup = snapshot.startup.clone();
+    let has_tls = startup.sniffs_tls || snapshot.ports.default_for(Scheme::Https).is_some();
+    let certified = has_tls.then(|| open_tls(&snapshot)).transpose()?;
+    let shared = Shared {
+        tls: certified.as_ref().map(|(tls, _)| Arc::clone(tls)),
+        cache: open_cache(startup.cache_size)?,
+        publishes: Arc::default(),
+        access_log: open_access_log(&startup.access_log)?,
+        tracer: startup.tracing.map(open_tracer).transpose()?,
+        live: Reloader::start(loader, snapshot, sources, certified)?,
+    };
+    let live = Arc::clone(&shared.live);
+    in_background("health", move || check_health(move || live.snapshot().all_backends()))?;
+    if let Some(tls) = shared.tls.clone() {
+        let live = Arc::clone(&shared.live);
+        let acme = Acme::new(tls, &startup.data_dir, move || {
+            let snapshot = live.snapshot();
+            Some((snapshot.acme.clone()?, snapshot.hosts().cloned().collect()))
+        });
+        in_background("acme", move || acme.run())?;
+    }
+    Ok(shared)
+}
+
+fn open_tracer(settings: Tracing) -> io::Result<Tracer> {
+    let (tracer, spans) = Tracer::new(settings.sample);
+    in_background("tracing", move || gateway::export(settings, spans))?;
+    Ok(tracer)
+}
+
+/// A faulty certificate is reported, and does not keep the other sites from being served.
+fn open_tls(snapshot: &Snapshot) -> Result<(Arc<Tls>, Sources), Fault> {
+    let (mut sources, mut report) = (Sources::default(), Report::default());
+    let certificates = Certificates::load(&snapshot.certificates, &mut sources, &mut report);
+    report.log();
+    let hosts = snapshot.hosts().filter(|host| {
+        **host != HostPattern::Any && snapshot.acme.as_ref().is_none_or(|acme| !acme.covers(host))
+    });
+    let (local, public): (Vec<_>, Vec<_>) = hosts
+        .filter(|host| certificates.find(&host.example()).is_none())
+        .partition(|host| tls::is_local(&host.example()));
+    if let Some(host) = public.first() {
+        let more = if public.len() > 1 { format!(" and {} more", public.len() - 1) } else { String::new() };
+        log::warn(format_args!(
+            "there is no certificate for {host}{more}; add one to {}",
+            snapshot.certificates.folder.display()
+        ));
+    }
+    let tls = Tls::new(certificates, &snapshot.startup.data_dir, snapshot.startup.sniffs_tls)?;
+    // Made now, so that it can be trusted before the first visit.
+    if (!local.is_empty() || snapshot.docker.is_some())
+        && let Err(error) = tls.local_ca().open()
+    {
+        log::error(error);
+    }
+    Ok((Arc::new(tls), sources))
+}
+
+fn open_cache(max_size: u64) -> io::Result<Arc<Cache>> {
+    let cache = Arc::new(Cache::new(max_size));
+    let tended = Arc::clone(&cache);
+    thread::Builder::new().name("cache".to_owned()).spawn(move || {
+        loop {
+            thread::sleep(Duration::from_millis(500));
+            tended.tidy();
+        }
+    })?;
+    Ok(cache)
+}
+
+fn open_access_log(target: &AccessTarget) -> Result<Option<AccessLog>, Fault> {
+    match target {
+        AccessTarget::Off => Ok(None),
+        AccessTarget::Stdout => Ok(Some(AccessLog::new(io::stdout()))),
+        AccessTarget::File(path) => {
+            let folder = path.parent().map_or(Ok(()), std::fs::create_dir_all);
+            let file = folder.and_then(|()| OpenOptions::new().create(true).append(true).open(path));
+            let fault = |error| {
+                Fault::Message(format!(
+                    "{}: the access log cannot be opened: {error}; check `log.access`",
+                    path.display()
+                ))
+            };
+            Ok(Some(AccessLog::new(file.map_err(fault)?)))
+        }
+    }
+}

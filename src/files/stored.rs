@@ -1,0 +1,37 @@
+//! Foregate's own files in `data_dir`. The first line of each names its format.
+
+use std::fs;
+use std::io::{self, ErrorKind, Write};
+use std::path::Path;
+
+use aws_lc_rs::digest::{SHA256, digest};
+
+/// The file appears whole or not at all, and on Unix only its owner can read it.
+pub fn write(path: &Path, format: &str, content: &[u8]) -> io::Result<()> {
+    let folder = path.parent().unwrap_or(Path::new("."));
+    fs::create_dir_all(folder)?;
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    writeln!(file, "{format}")?;
+    file.write_all(content)?;
+    file.as_file().sync_all()?;
+    file.persist(path)?;
+    Ok(())
+}
+
+/// `None` if there is no such file.
+pub fn read(path: &Path, format: &str) -> io::Result<Option<Vec<u8>>> {
+    let mut bytes = match fs::read(path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+        read => read?,
+    };
+    if !bytes.starts_with(format!("{format}\n").as_bytes()) {
+        return Err(io::Error::other("the file is damaged, or from a later Foregate"));
+    }
+    bytes.drain(..=format.len());
+    Ok(Some(bytes))
+}
+
+/// A short name for any text, the same in every release and on every machine.
+pub fn name_for(text: &str) -> String {
+    digest(&SHA256, text.as_bytes()).as_ref()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+}

@@ -33,7 +33,11 @@ const HELP: &str = "Foregate in Traefik's place. It takes Traefik's flags for en
 
 /// The arguments that are Traefik's, if the process was started as Traefik.
 pub fn arguments() -> Option<Vec<String>> {
-    let mut all = std::env::args_os().peekable();
+    traefiks_among(std::env::args_os()).or_else(check_of_first_process)
+}
+
+fn traefiks_among(command_line: impl Iterator<Item = OsString>) -> Option<Vec<String>> {
+    let mut all = command_line.peekable();
     let is_traefik = |name: &OsString| {
         Path::new(name).file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case("traefik"))
     };
@@ -44,6 +48,19 @@ pub fn arguments() -> Option<Vec<String>> {
     let section = first.and_then(|flag| flag.strip_prefix("--")?.split(['.', '=']).next());
     (is_named || section.is_some_and(|section| SECTIONS.contains(&section.to_ascii_lowercase().as_str())))
         .then_some(arguments)
+}
+
+/// The image's health check is a bare `foregate healthcheck`, whatever the container runs. Where
+/// that is Traefik's command line, the flags say where to ask, and the config does not.
+fn check_of_first_process() -> Option<Vec<String>> {
+    if !std::env::args_os().skip(1).eq(["healthcheck"]) {
+        return None;
+    }
+    let line = std::fs::read_to_string("/proc/1/cmdline").ok()?;
+    // With `init: true`, the command follows `docker-init --`.
+    let command = line.split_once("\0--\0").map_or(&*line, |(_, command)| command);
+    let flags = traefiks_among(command.split_terminator('\0').map(OsString::from))?;
+    Some(["healthcheck".to_owned()].into_iter().chain(flags).collect())
 }
 
 pub fn run(arguments: &[String]) -> Result<(), Fault> {

@@ -14,13 +14,14 @@ Files put in `lab.origin.root` are served by the origin. Raise BenchError when a
 from collections.abc import Callable, Iterable
 
 from lab import Lab
-from measurements import cache_size, iis_rules, large_bodies, long_list, slow_reader
+from measurements import cache_size, iis_rules, label_routers, large_bodies, long_list, slow_reader
 from measurements.figure import Figure
 
 MEASUREMENTS: dict[str, Callable[[Lab], Iterable[Figure]]] = {
     "slow-reader": slow_reader.measure,
     "long-list": long_list.measure,
     "iis-rules": iis_rules.measure,
+    "label-routers": label_routers.measure,
     "large-bodies": large_bodies.measure,
     "cache-memory": cache_size.memory,
     "large-purge": cache_size.large_purge,

@@ -1,4 +1,4 @@
-# Sitecore's stock `traefik` service. Only the image, group, mounts and host ports differ, and the last flag.
+# Sitecore's stock `traefik` service. The last flag is added, to keep other tests' containers out.
 
 services:
   traefik:

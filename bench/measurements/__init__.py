@@ -14,7 +14,16 @@ Files put in `lab.origin.root` are served by the origin. Raise BenchError when a
 from collections.abc import Callable, Iterable
 
 from lab import Lab
-from measurements import cache_size, iis_rules, label_routers, large_bodies, long_list, slow_reader
+from measurements import (
+    cache_size,
+    idle_connections,
+    iis_rules,
+    label_routers,
+    large_bodies,
+    long_list,
+    slow_reader,
+    soak,
+)
 from measurements.figure import Figure
 
 MEASUREMENTS: dict[str, Callable[[Lab], Iterable[Figure]]] = {
@@ -25,4 +34,6 @@ MEASUREMENTS: dict[str, Callable[[Lab], Iterable[Figure]]] = {
     "large-bodies": large_bodies.measure,
     "cache-memory": cache_size.memory,
     "large-purge": cache_size.large_purge,
+    "idle-connections": idle_connections.measure,
+    "soak": soak.measure,
 }

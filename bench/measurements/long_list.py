@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from statistics import median
 
 import load
 from client import fetch
@@ -19,18 +20,27 @@ NEW = "/shop/products/new-product-NUMBER"
 
 
 def measure(lab: Lab) -> Iterator[Figure]:
+    yield Figure("start to ready, 100,000 rows", _seconds_to_ready(lab, SHORT), "s")
+    yield Figure("start to ready, 1,000,000 rows", _seconds_to_ready(lab, LONG), "s", at_most=3)
     with (
         foregate.serve(lab, SITE, _list(SHORT)) as short,
         foregate.serve(lab, SITE, _list(LONG)) as long,
     ):
-        seconds = long.seconds_to_ready
-        yield Figure("start to ready, 100,000 rows", short.seconds_to_ready, "s")
-        yield Figure("start to ready, 1,000,000 rows", seconds, "s", at_most=3)
-        peak = long.process.peak_rss_mib()
-        yield Figure("peak resident memory, 1,000,000 rows", peak, "MiB", at_most=300)
         both = _contestant(lab, long, LONG), _contestant(lab, short, SHORT)
         label = "redirect rate on rows chosen at random, 1,000,000 ÷ 100,000"
         yield Figure(label, rates.ratio(lab, *both), "times")
+        # Last, so that it covers the making of the list's last good copy.
+        peak = long.process.peak_rss_mib()
+        yield Figure("peak resident memory, 1,000,000 rows", peak, "MiB", at_most=300)
+
+
+def _seconds_to_ready(lab: Lab, rows: int) -> float:
+    """The median of a start for each round."""
+    files, times = _list(rows), []
+    for _ in range(lab.settings.rounds):
+        with foregate.serve(lab, SITE, files) as gateway:
+            times.append(gateway.seconds_to_ready)
+    return median(times)
 
 
 def _list(rows: int) -> dict[str, str]:

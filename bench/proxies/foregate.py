@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import content
 import process
@@ -14,10 +15,13 @@ from lab import Lab
 from process import Process
 from proxies.proxy import Running
 
+RULE_FILE = "rules/redirects.csv"
+
 
 @dataclass(frozen=True)
 class Gateway:
     process: Process
+    folder: Path
     http: int
     https: int | None
     admin: int
@@ -46,7 +50,7 @@ def serve(
     started = time.monotonic()
     with process.start("Foregate", command, folder, lab.settings.cores.proxy) as server:
         server.wait_until(lambda: answers_ok(admin, "/ping"))
-        yield Gateway(server, http, https, admin, time.monotonic() - started)
+        yield Gateway(server, folder, http, https, admin, time.monotonic() - started)
 
 
 def _base_config(lab: Lab, http: int, https: int | None, admin: int) -> str:
@@ -70,22 +74,27 @@ def _base_config(lab: Lab, http: int, https: int | None, admin: int) -> str:
 
 @contextmanager
 def start(lab: Lab, jobs: list[Job]) -> Iterator[Running]:
-    files = {}
-    if any(job.redirect for job in jobs):
-        rows = "".join(f"{old},{new},301\n" for old, new in content.redirects())
-        files["rules/redirects.csv"] = "from,to,status\n" + rows
-    sites = "".join(map(_site, jobs))
-    with serve(lab, sites, files, tls=any(job.http2 for job in jobs)) as gateway:
+    files = rule_files() if any(job.redirect for job in jobs) else {}
+    with serve(lab, sites(jobs), files, tls=any(job.http2 for job in jobs)) as gateway:
         ports = {
             job: gateway.https if job.http2 and gateway.https else gateway.http for job in jobs
         }
         yield Running(gateway.process, ports, hit_header="cache-status")
 
 
+def sites(jobs: list[Job]) -> str:
+    return "".join(map(_site, jobs))
+
+
+def rule_files() -> dict[str, str]:
+    rows = "".join(f"{old},{new},301\n" for old, new in content.redirects())
+    return {RULE_FILE: "from,to,status\n" + rows}
+
+
 def _site(job: Job) -> str:
     lines = ["", "[[site]]", f'hosts = ["{job.host}"]', 'backend = "origin"']
     if job.redirect:
-        lines += ['rules = ["rules/redirects.csv"]']
+        lines += [f'rules = ["{RULE_FILE}"]']
     if job.cache:
         lines += ['cache = { ttl = "1h" }']
     if job.rewrite:

@@ -37,7 +37,9 @@ impl Admin {
         }
         let snapshot = self.shared.live.snapshot();
         let router = request.uri().path().strip_prefix("/api/http/routers");
-        authorize(&snapshot.admin, request.headers(), router.is_some())?;
+        if router.is_none() || !snapshot.public_routers {
+            authorize(&snapshot.admin, request.headers())?;
+        }
         if let Some(rest) = router {
             return api::routers(&snapshot, request.method(), rest);
         }
@@ -68,13 +70,12 @@ impl Handler for Admin {
 
 /// Without a token the listener is on loopback, where a web page in a local browser could still
 /// reach it: such a request has a foreign `Host` or `Origin`.
-fn authorize(access: &AdminAccess, fields: &HeaderMap, reads_routers: bool) -> Result<(), Failure> {
+fn authorize(access: &AdminAccess, fields: &HeaderMap) -> Result<(), Failure> {
     match access {
         AdminAccess::Token(token) => {
             return token.is_bearer_of(fields).then_some(()).ok_or(Failure::WrongToken);
         }
-        AdminAccess::Routers if reads_routers => return Ok(()),
-        AdminAccess::Routers | AdminAccess::Ping => return Err(Failure::NoSuchRoute),
+        AdminAccess::Nobody => return Err(Failure::NoSuchRoute),
         AdminAccess::Local => {}
     }
     let host = headers::text(fields, header::HOST).unwrap_or_default();

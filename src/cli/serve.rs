@@ -91,10 +91,15 @@ impl Running {
         let limits = admin.shared.live.snapshot().limits;
         // With a successor, `/ping` and purges are its own. Without, balancers get time to see the 503.
         let delay = if is_replaced { Duration::ZERO } else { limits.shutdown_delay.0 };
-        let replaced_admin = admin_server.take_if(|_| is_replaced).map(Server::stop);
+        let replaced_admin = admin_server.take_if(|_| is_replaced);
         let drained = async {
             tokio::time::sleep(delay).await;
-            tokio::join!(gateway.stop(), async { Some(replaced_admin?.await) })
+            let admin_stopped = async {
+                if let Some(server) = replaced_admin {
+                    server.stop().await;
+                }
+            };
+            tokio::join!(gateway.stop(), admin_stopped)
         };
         tokio::select! {
             _ = drained => {}

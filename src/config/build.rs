@@ -80,6 +80,7 @@ pub fn without_sites(file: &File, document: &Document<'_>, load: &mut Load<'_>) 
             .unwrap_or_default(),
         forwarders: Vec::new(),
         admin: token.map_or(AdminAccess::Local, AdminAccess::Token),
+        public_routers: file.admin.as_ref().is_some_and(|admin| admin.get_ref().public_routers),
         publish: file.publish.clone(),
         limits: file.limits,
         sites: Vec::new(),

@@ -115,6 +115,7 @@ fn build(
         }
         route.access.auth = route.access.auth.take().or_else(|| auth.clone());
         route.place = Place::whole(&format!("router {}@docker", router.status.name));
+        route.rules.canonical.iter_mut().for_each(|canonical| canonical.place = route.place.clone());
         apply(&effects, &mut route)?;
         site.routes.push(Arc::new(route));
     }

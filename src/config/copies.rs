@@ -2,7 +2,8 @@
 //!
 //! A copy holds the file and those that it includes, each as a line `LENGTH NAME` and its bytes.
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use crate::files::stored;
@@ -10,7 +11,7 @@ use crate::files::stored;
 const FORMAT: &str = "Foregate rule file copy, format 1";
 
 #[derive(Default)]
-pub struct GoodCopy(pub Vec<(String, Vec<u8>)>);
+pub struct GoodCopy(Vec<(String, Vec<u8>)>);
 
 impl GoodCopy {
     /// `name` is the rule file's, as the config gives it.
@@ -19,15 +20,16 @@ impl GoodCopy {
         Self::decode(&bytes).map(Some).ok_or_else(|| io::Error::other("the copy is damaged"))
     }
 
-    pub fn write(&self, data_dir: &Path, name: &str) -> io::Result<()> {
-        let mut bytes = Vec::new();
-        for (name, content) in &self.0 {
-            bytes.extend(format!("{} {}\n", content.len(), name.escape_debug()).bytes());
-            bytes.extend(content);
-        }
-        let path = path(data_dir, name);
-        let is_there = stored::read(&path, FORMAT).is_ok_and(|earlier| earlier.as_ref() == Some(&bytes));
-        if is_there { Ok(()) } else { stored::write(&path, FORMAT, &bytes) }
+    /// Streams the files, which may be large. `is_unchanged` is asked once they have been read.
+    pub fn write(data_dir: &Path, name: &str, parts: &[(String, PathBuf)], is_unchanged: impl Fn() -> bool) -> io::Result<()> {
+        stored::write_with(&path(data_dir, name), FORMAT, |copy| {
+            // An included file may be missing without harm.
+            for (name, mut part) in parts.iter().filter_map(|(name, path)| Some((name, File::open(path).ok()?))) {
+                writeln!(copy, "{} {}", part.metadata()?.len(), name.escape_debug())?;
+                io::copy(&mut part, copy)?;
+            }
+            Ok(is_unchanged())
+        })
     }
 
     pub fn file(&self, name: &str) -> io::Result<Vec<u8>> {

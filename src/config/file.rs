@@ -56,6 +56,7 @@ pub struct Listen {
 pub struct Admin {
     pub listen: AdminAddress,
     pub token: Option<Secret>,
+    pub public_routers: bool,
 }
 
 /// `None` is `"off"`.

@@ -74,14 +74,8 @@ impl RuleFiles {
                 continue;
             }
             parsed.is_copied = true;
-            let parts = parsed.parts.iter().filter_map(|(name, path)| {
-                Some((name.clone(), Sources::default().read(path, largest).ok()?))
-            });
-            let copy = GoodCopy(parts.collect());
             // What has changed since it was parsed may be faulty.
-            if parsed.sources.now() == parsed.sources
-                && let Err(error) = copy.write(data_dir, name)
-            {
+            if let Err(error) = GoodCopy::write(data_dir, name, &parsed.parts, || parsed.sources.now() == parsed.sources) {
                 let folder = data_dir.display();
                 log::warn(format_args!(
                     "{name}: no copy can be kept in {folder}: {error}; make `data_dir` writable"

@@ -5,7 +5,9 @@ use toml::de::DeValue;
 use crate::files::Problem;
 
 /// A label may give these as `a, b`.
-const LISTS: [&str; 9] = [
+const LISTS: [&str; 11] = [
+    "basic_auth.users",
+    "maintenance.allow",
     "rules",
     "allow",
     "deny",
@@ -47,7 +49,7 @@ fn line(key: &str, value: &str) -> Result<String, String> {
     let is_toml = !key.ends_with("name") && DeValue::parse(&joined).is_ok();
     let value = if is_toml {
         joined
-    } else if LISTS.contains(&key) || key == "basic_auth.users" {
+    } else if LISTS.contains(&key) {
         let items = value.split(',').map(str::trim).filter(|item| !item.is_empty());
         format!("[{}]", items.map(quoted).collect::<Vec<_>>().join(", "))
     } else {

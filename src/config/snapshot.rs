@@ -36,6 +36,8 @@ pub struct Snapshot {
     /// By listener, the peers whose `X-Forwarded-*` pass, though they cannot name the visitor.
     pub forwarders: Vec<Networks>,
     pub admin: AdminAccess,
+    /// Anyone may read Traefik's routers there.
+    pub public_routers: bool,
     pub publish: Publish,
     pub limits: Limits,
     pub backends: HashMap<String, Arc<Backend>>,
@@ -57,9 +59,7 @@ pub enum AdminAccess {
     Token(Secret),
     /// Programs on this machine.
     Local,
-    /// Anyone, but only to read Traefik's routers.
-    Routers,
-    Ping,
+    Nobody,
 }
 
 /// The settings that take a restart to change.

@@ -20,6 +20,6 @@ pub fn snapshot(flags: &Flags, load: &mut Load<'_>) -> Snapshot {
     snapshot.ports = Ports::of(&flags.listeners);
     snapshot.forwarders.clone_from(&flags.forwarders);
     snapshot.certificates.lists.clone_from(&flags.dynamic_files);
-    snapshot.admin = if flags.has_api { AdminAccess::Routers } else { AdminAccess::Ping };
+    (snapshot.admin, snapshot.public_routers) = (AdminAccess::Nobody, flags.has_api);
     snapshot
 }

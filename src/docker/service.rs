@@ -8,8 +8,8 @@ use super::labels::{Labels, definitions};
 use super::options::Options;
 use super::router::Scene;
 use super::{Container, Inventory, Settings, State};
-use crate::files::Report;
-use crate::upstream::{Backend, HostHeader, Server};
+use crate::files::{Report, Time};
+use crate::upstream::{Backend, Health, HealthSettings, HostHeader, Server};
 
 /// Traefik waits for ever, and a CM's first page takes minutes.
 const TIMEOUT: Duration = Duration::from_secs(600);
@@ -82,6 +82,14 @@ pub(super) fn backend<'a>(
     if options.flag("loadbalancer.passhostheader")? == Some(false) {
         backend.host_header = HostHeader::Backend;
     }
+    backend.sticky = options.has_section("loadbalancer.sticky")?
+        && options.flag("loadbalancer.sticky.cookie")? != Some(false);
+    backend.health = options.mentions("loadbalancer.healthcheck").then(|| health(options)).transpose()?;
+    backend.http2 = options.text("loadbalancer.server.scheme") == Some("h2c");
+    // The sticky cookie's name and attributes are our own.
+    let cookie = ["name", "secure", "httponly", "samesite", "maxage"]
+        .map(|key| format!("loadbalancer.sticky.cookie.{key}"));
+    options.pass_over(&cookie.each_ref().map(String::as_str), notes);
     options.pass_over(&["loadbalancer.responseforwarding"], notes);
     // A replica with a faulty label drops out. Its own routers say why.
     let others = found.iter().skip(1).filter_map(|(labels, options)| member(labels, options).ok());
@@ -93,11 +101,30 @@ pub(super) fn backend<'a>(
     Ok((backend, state))
 }
 
+fn health(options: &Options<'_>) -> Result<Health, String> {
+    let key = |name: &str| format!("loadbalancer.healthcheck.{name}");
+    let time = |name: &str| {
+        // A bare number is seconds.
+        let text = options
+            .text(&key(name))
+            .map(|text| if text.parse::<u32>().is_ok() { format!("{text}s") } else { text.to_owned() });
+        text.map(Time::try_from).transpose().map_err(|cause| options.fault(&key(name), cause))
+    };
+    let settings = HealthSettings {
+        path: options.required(&key("path"))?.to_owned(),
+        interval: time("interval")?,
+        timeout: time("timeout")?,
+        host: options.text(&key("hostname")).map(str::to_owned),
+    };
+    settings.try_into().map_err(|cause| options.fault("loadbalancer.healthcheck", cause))
+}
+
 fn member<'a>(labels: &Labels<'a>, options: &Options<'a>) -> Result<Member<'a>, String> {
-    let scheme = options.text("loadbalancer.server.scheme").unwrap_or("http");
-    if !matches!(scheme, "http" | "https") {
-        return Err(options.fault("loadbalancer.server.scheme", "write http or https"));
-    }
+    let scheme = match options.text("loadbalancer.server.scheme") {
+        None | Some("http" | "h2c") => "http",
+        Some("https") => "https",
+        Some(_) => return Err(options.fault("loadbalancer.server.scheme", "write http, https or h2c")),
+    };
     let port = options.number("loadbalancer.server.port")?.or(labels.own.number("port")?);
     Ok(Member { container: labels.container, scheme, port })
 }

@@ -59,7 +59,7 @@ impl Sources {
         let mut bytes = Vec::new();
         if metadata.len() <= limit {
             bytes.reserve_exact(usize::try_from(metadata.len()).unwrap_or(0));
-            File::open(path)?.take(limit + 1).read_to_end(&mut bytes)?;
+            File::open(path)?.take(limit.saturating_add(1)).read_to_end(&mut bytes)?;
         }
         if metadata.len().max(bytes.len() as u64) > limit {
             let cause = format!("it is larger than {}", ByteSize(limit));

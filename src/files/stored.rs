@@ -1,6 +1,6 @@
 //! Foregate's own files in `data_dir`. The first line of each names its format.
 
-use std::fs;
+use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
@@ -8,13 +8,19 @@ use aws_lc_rs::digest::{SHA256, digest};
 
 /// The file appears whole or not at all, and on Unix only its owner can read it.
 pub fn write(path: &Path, format: &str, content: &[u8]) -> io::Result<()> {
+    write_with(path, format, |file| file.write_all(content).map(|()| true))
+}
+
+/// `fill` says whether what it wrote is to be kept.
+pub fn write_with(path: &Path, format: &str, fill: impl FnOnce(&mut File) -> io::Result<bool>) -> io::Result<()> {
     let folder = path.parent().unwrap_or(Path::new("."));
     fs::create_dir_all(folder)?;
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
     writeln!(file, "{format}")?;
-    file.write_all(content)?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
+    if fill(file.as_file_mut())? {
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+    }
     Ok(())
 }
 

@@ -99,7 +99,7 @@ impl Meter {
         };
         let labels = STATUSES.iter().map(u16::to_string).chain(CLASSES.map(str::to_owned));
         let statuses = labels.enumerate().map(|(at, label)| (label, sum(&|shard| &shard.statuses[at])));
-        let bounds = BOUNDS.iter().map(|bound| *bound as f64 / 1e3).chain([f64::MAX]);
+        let bounds = BOUNDS.iter().map(|bound| *bound as f64 / 1e3).chain([f64::INFINITY]);
         let outcomes =
             OUTCOMES.into_iter().enumerate().map(|(at, label)| (label, sum(&|shard| &shard.outcomes[at])));
         Reading {

@@ -29,7 +29,7 @@ pub enum TrailingSlash {
 #[derive(Clone)]
 pub struct Canonical {
     settings: CanonicalSettings,
-    place: Place,
+    pub place: Place,
 }
 
 impl Canonical {

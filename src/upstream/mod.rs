@@ -18,7 +18,7 @@ mod upload;
 
 use std::time::Duration;
 
-use http::{Response, StatusCode, Version};
+use http::{Response, StatusCode, Version, header};
 use hyper::body::Body as _;
 use hyper::upgrade::OnUpgrade;
 
@@ -27,7 +27,7 @@ pub use backend::{Backend, HostHeader};
 pub use balance::Balancer;
 pub use call::call;
 pub use forward::Outgoing;
-pub use health::{Health, check_health};
+pub use health::{Health, HealthSettings, check_health};
 pub use pacer::Pacer;
 use pool::Pools;
 use reply::{Patience, Reply};
@@ -119,6 +119,11 @@ impl Client {
         headers::remove_hop_by_hop(response.headers_mut());
         if headers::is_event_stream(response.headers()) {
             patience.set_limit(payload.stream_timeout);
+        }
+        // HTTP/1 has trailers only after a body of no stated length.
+        if outgoing.visit.takes_trailers && response.headers().contains_key(header::TRAILER) {
+            response.headers_mut().remove(header::CONTENT_LENGTH);
+            response.body_mut().hides_length = true;
         }
         Ok(response.map(|body| Reply::body(body, lease, patience)))
     }

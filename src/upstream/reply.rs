@@ -73,11 +73,12 @@ impl Patience {
 pub struct Begun {
     first: Option<Frame<Bytes>>,
     rest: Incoming,
+    pub hides_length: bool,
 }
 
 impl Begun {
     pub fn new(rest: Incoming) -> Self {
-        Self { first: None, rest }
+        Self { first: None, rest, hides_length: false }
     }
 
     pub async fn glance(&mut self) -> hyper::Result<()> {
@@ -138,6 +139,7 @@ impl HttpBody for Reply {
             .rest
             .size_hint()
             .exact()
+            .filter(|_| !self.body.hides_length)
             .map_or_else(SizeHint::default, |rest| SizeHint::with_exact(first + rest))
     }
 }

@@ -156,3 +156,46 @@ fn a_connection_past_the_limit_waits_until_one_closes() {
     drop(first);
     assert_eq!(second.receive().text(), "/second");
 }
+
+#[test]
+fn an_address_past_its_limit_is_closed_until_one_of_its_connections_is() {
+    let gateway = limited(&Backend::echo().url, "connections_per_address = 1");
+    let mut first = gateway.connect();
+    first.send(&get("shop.test/"));
+    first.receive();
+    assert_eq!(gateway.connect().until_closed(), b"");
+    gateway.wait_for_log("127.0.0.1 is past limits.connections_per_address");
+    drop(first);
+    eventually("another is served", || {
+        let mut next = gateway.connect();
+        next.0.get_mut().write_all(&get("shop.test/").to_bytes()).is_ok() && next.try_receive().is_ok()
+    });
+}
+
+#[test]
+fn url_length_and_body_size_hold_on_http2() {
+    let gateway = limited(&Backend::echo().url, "url_length = 100\nbody_size = 100");
+    let requests = [
+        get(&format!("shop.test/{}", "a".repeat(100))),
+        request("POST", "shop.test/").with_body("a".repeat(101)),
+    ];
+    assert_eq!(requests.map(|request| Http2::plain(&gateway).send(&request).status()), [414, 413]);
+}
+
+#[test]
+#[cfg(unix)]
+fn running_out_of_file_descriptors_only_makes_visitors_wait() {
+    let folder = Folder::with_config(&format!("threads = 1\n{}", shop("http://a", "")));
+    let mut command = std::process::Command::new("sh");
+    command
+        .args(["-c", "ulimit -n 80 && exec \"$0\" serve", env!("CARGO_BIN_EXE_foregate")])
+        .current_dir(folder.path(""));
+    let gateway = Gateway::spawn(command, folder);
+    let crowd: Vec<_> = (0..80).map(|_| gateway.connect()).collect();
+    gateway.wait_for_log("so visitors wait");
+    let mut last = gateway.connect();
+    last.send(&get("unknown.test/"));
+    drop(crowd);
+    assert_eq!(last.receive().status(), 404);
+    assert!(!gateway.log().contains("refused"), "{}", gateway.log());
+}

@@ -3,7 +3,7 @@
 use crate::support::*;
 
 /// Each is for the password `secret`.
-const HASHES: [&str; 3] = [
+pub const HASHES: [&str; 3] = [
     "$apr1$ZER.qoPQ$4kv8E8s1cu5l/Ic/2FGm31",
     "$2y$04$kYUnwWrwRwNEAjhPg9KBROZ05JJj7mMYL/Mj9OBVbNzgMAzx4Y9Qq",
     "{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=",

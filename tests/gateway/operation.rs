@@ -5,12 +5,13 @@ use std::fs;
 use crate::streams::begin;
 use crate::support::*;
 
-/// The first access line with `text`, without its time and its duration.
+/// The first access line with `text`, without its time, duration and id.
 fn logged(gateway: &Gateway, text: &str) -> String {
     let log = gateway.wait_for_log(text);
     let mut fields: Vec<_> =
         log.lines().find(|line| line.contains(text)).unwrap().split(' ').skip(1).collect();
     assert!(fields.remove(5).ends_with("ms"), "{log}");
+    fields.pop();
     fields.join(" ")
 }
 
@@ -114,18 +115,10 @@ fn wrong_usage_exits_with_2() {
 
 #[cfg(unix)]
 mod stopping {
-    use std::process::Command;
-
     use super::*;
 
     /// Longer than any test waits.
     const LONG_WAIT: &str = "[limits]\nshutdown_timeout = '1m'";
-
-    fn terminate(gateway: &Gateway) {
-        let kill = format!("kill -TERM {}", gateway.child.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
-        gateway.wait_for_log("info: stopping");
-    }
 
     fn exit_code(gateway: &mut Gateway) -> Option<i32> {
         gateway.child.wait().unwrap().code()
@@ -140,7 +133,7 @@ mod stopping {
         idle.send(&get("unknown.test/"));
         idle.receive();
         let (mut visitor, mut server) = begin(&gateway, &backend, &get("shop.test/last"));
-        terminate(&gateway);
+        gateway.terminate();
         assert_eq!(idle.until_closed(), b"");
         let not_ready = "error: the gateway is not ready: 503 Service Unavailable\n";
         assert_eq!(healthcheck(gateway.address("admin http")), (1, not_ready.to_owned()));
@@ -157,10 +150,34 @@ mod stopping {
         let backend = ManualBackend::new();
         let mut gateway = Gateway::start(&shop(&backend.url, "[limits]\nshutdown_timeout = '100ms'"));
         let (mut visitor, _server) = begin(&gateway, &backend, &get("shop.test/"));
-        terminate(&gateway);
+        gateway.terminate();
         assert_eq!(visitor.until_closed(), b"");
         assert_eq!(exit_code(&mut gateway), Some(0));
         gateway.wait_for_log("still under way after limits.shutdown_timeout");
+    }
+
+    #[test]
+    fn shutdown_delay_keeps_serving_while_ping_says_503() {
+        let gateway = Gateway::start(&shop(&Backend::echo().url, "[limits]\nshutdown_delay = '1m'"));
+        gateway.terminate();
+        assert_eq!(
+            [gateway.send_admin(&get("a/ping")).status(), gateway.get("shop.test/").status()],
+            [503, 200]
+        );
+    }
+
+    #[test]
+    fn a_websocket_lives_on_until_it_closes_or_the_deadline_comes() {
+        let backend = ManualBackend::new();
+        let mut gateway = Gateway::start(&shop(&backend.url, LONG_WAIT));
+        let mut visitor = gateway.connect();
+        let mut server = crate::streams::open_websocket(&mut visitor, &backend);
+        gateway.terminate();
+        eventually("the listener closes", || std::net::TcpStream::connect(gateway.address("http")).is_err());
+        server.write("still here");
+        assert_eq!(visitor.read(10), b"still here");
+        drop((visitor, server));
+        assert_eq!(exit_code(&mut gateway), Some(0));
     }
 
     #[test]
@@ -168,8 +185,8 @@ mod stopping {
         let backend = ManualBackend::new();
         let mut gateway = Gateway::start(&shop(&backend.url, LONG_WAIT));
         let (mut visitor, _server) = begin(&gateway, &backend, &get("shop.test/"));
-        terminate(&gateway);
-        terminate(&gateway);
+        gateway.terminate();
+        gateway.terminate();
         assert_eq!(visitor.until_closed(), b"");
         assert_eq!(exit_code(&mut gateway), Some(0));
     }

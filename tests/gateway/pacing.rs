@@ -48,7 +48,7 @@ fn past_the_queue_a_miss_gets_stale_content_or_a_503() {
         thread::spawn(move || visitor.try_receive().map(|reply| drop(replies.send(reply))));
     }
     let refused = first.recv_timeout(PATIENCE).unwrap();
-    assert_eq!((refused.status(), refused.header("retry-after")), (503, Some("11233")));
+    assert_eq!((refused.status(), refused.header("retry-after")), (503, Some("11232")));
     let stood_in = "Foregate; fwd=stale; detail=\"stale, since the backend failed\"";
     assert_eq!(gateway.get("shop.test/stale").served(), ("old", stood_in));
     assert_eq!((first.try_iter().count(), backend.requests().len()), (0, 1));

@@ -108,10 +108,14 @@ fn an_absolute_target_arrives_as_a_path() {
 }
 
 #[test]
-fn a_body_with_two_framings_arrives_with_one() {
+fn a_body_with_two_framings_behind_another_request_arrives_with_one() {
     let (backend, gateway) = echoing();
     let both = request("POST", "shop.test/").with("Content-Length", "2").with("Transfer-Encoding", "chunked");
-    assert_eq!(gateway.send(&both.with_body("5\r\nhello\r\n0\r\n\r\n")).status(), 200);
+    let mut visitor = gateway.connect();
+    visitor
+        .write([get("shop.test/").to_bytes(), both.with_body("5\r\nhello\r\n0\r\n\r\n").to_bytes()].concat());
+    assert_eq!([visitor.receive().status(), visitor.receive().status()], [200, 200]);
+    assert_eq!(visitor.until_closed(), b"");
     let seen = backend.last();
     assert_eq!((seen.header("content-length"), &*seen.text()), (None, "hello"));
 }

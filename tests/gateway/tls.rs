@@ -88,7 +88,7 @@ fn a_faulty_file_is_named_and_the_other_certificates_are_served() {
         .serve();
     assert_eq!(gateway.certificate("a.example", &authority.pem()), good.der());
     gateway.wait_for_log("lone.crt: no key in the folder fits this certificate");
-    gateway.wait_for_log("site.pfx: this is not PEM text");
+    gateway.wait_for_log("site.pfx: no password opens the file");
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! Mock backends on loopback.
 
 use std::io::Write;
-use std::net::TcpListener;
-use std::sync::{Arc, Mutex, mpsc};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::{Arc, Mutex, Weak, mpsc};
 use std::thread;
 
 use super::{Message, PATIENCE, Wire, reply};
@@ -11,6 +11,8 @@ use super::{Message, PATIENCE, Wire, reply};
 pub struct Backend {
     pub url: String,
     requests: Arc<Mutex<Vec<Message>>>,
+    /// `None` once it has been killed.
+    connections: Arc<Mutex<Option<Vec<Weak<TcpStream>>>>>,
 }
 
 impl Backend {
@@ -18,7 +20,11 @@ impl Backend {
     pub fn new(answer: impl Fn(&Message, usize) -> Message + Send + Sync + 'static) -> Self {
         let requests = Arc::new(Mutex::new(Vec::new()));
         let (seen, answer) = (Arc::clone(&requests), Arc::new(answer));
+        let connections = Arc::new(Mutex::new(Some(Vec::new())));
+        let open = Arc::clone(&connections);
         let url = listen(move |mut wire| {
+            let handle = Arc::new(wire.0.get_ref().try_clone().unwrap());
+            open.lock().unwrap().as_mut()?.push(Arc::downgrade(&handle));
             let (seen, answer) = (Arc::clone(&seen), Arc::clone(&answer));
             thread::spawn(move || {
                 while let Ok(request) = wire.try_receive() {
@@ -32,9 +38,17 @@ impl Backend {
                     let unsent = if request.method() == "HEAD" { reply.body.len() } else { 0 };
                     let _ = wire.0.get_mut().write_all(&bytes[..bytes.len() - unsent]);
                 }
+                drop(handle);
             });
+            Some(())
         });
-        Self { url, requests }
+        Self { url, requests, connections }
+    }
+
+    /// Cuts its connections, whatever they are doing, and stops listening.
+    pub fn kill(&self) {
+        let connections = self.connections.lock().unwrap().take();
+        connections.iter().flatten().filter_map(Weak::upgrade).for_each(|stream| drop(stream.shutdown(Shutdown::Both)));
     }
 
     pub fn always(reply: Message) -> Self {
@@ -64,7 +78,7 @@ pub struct ManualBackend {
 impl ManualBackend {
     pub fn new() -> Self {
         let (accepted, connections) = mpsc::channel();
-        Self { url: listen(move |wire| drop(accepted.send(wire))), connections }
+        Self { url: listen(move |wire| accepted.send(wire).ok().or(Some(()))), connections }
     }
 
     pub fn accept(&self) -> Wire {
@@ -76,9 +90,10 @@ impl ManualBackend {
     }
 }
 
-fn listen(on_connection: impl Fn(Wire) + Send + 'static) -> String {
+/// Until `on_connection` gives `None`.
+fn listen(on_connection: impl Fn(Wire) -> Option<()> + Send + 'static) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
-    thread::spawn(move || listener.incoming().flatten().map(Wire::new).for_each(on_connection));
+    thread::spawn(move || listener.incoming().flatten().map(Wire::new).try_for_each(on_connection));
     url
 }

@@ -1,11 +1,10 @@
 //! Compose projects on the real engine.
 
-use std::net::TcpListener;
-use std::process::{self, Command};
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::process::Command;
 use std::thread;
 
 use super::images::PREBUILT;
+use super::ports::free_port;
 use super::{Images, eventually, repository_file};
 
 const SOCKET: &str = "/var/run/docker.sock";
@@ -125,11 +124,4 @@ pub(super) fn succeed(command: &mut Command) -> String {
     let [stdout, stderr] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
     assert!(output.status.success(), "{command:?}\n{stdout}{stderr}");
     stdout.trim().to_owned()
-}
-
-/// Below the range that the kernel hands out, so that no other test takes it before Docker does.
-fn free_port() -> u16 {
-    static TRIED: AtomicU32 = AtomicU32::new(0);
-    let next = |_| 20_000 + (process::id() % 100 * 100 + TRIED.fetch_add(1, Ordering::Relaxed)) as u16;
-    (0..100).map(next).find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
 }

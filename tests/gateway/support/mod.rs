@@ -8,9 +8,12 @@ mod compose;
 mod curl;
 mod demo;
 mod engine;
+mod http2_backend;
 mod images;
+mod load;
 mod message;
 mod nginx;
+mod pebble;
 mod ports;
 mod process;
 mod tls;
@@ -25,9 +28,12 @@ pub use coding::{CODINGS, encode};
 pub use compose::{Project, docker};
 pub use curl::Curl;
 pub use engine::{Container, Engine, behind_labels, named};
+pub use http2_backend::http2_backend;
 pub use images::{Images, repository_file};
+pub use load::Load;
 pub use message::{Message, get, html, reply, request};
 pub use nginx::Nginx;
+pub use pebble::Pebble;
 pub use ports::ClosedPort;
 pub use process::{Folder, Gateway};
 pub use tls::{Authority, Http2};
@@ -42,6 +48,11 @@ pub fn shop(backend: &str, settings: &str) -> String {
         "[backend.web]\nservers = ['{backend}']\n\n\
          [[site]]\nname = 'shop'\nhosts = ['shop.test', 'www.shop.test']\nbackend = 'web'\n{settings}\n"
     )
+}
+
+/// [`shop`] in front of several servers. `settings` are the backend's.
+pub fn pooled(servers: &[&str], settings: &str) -> String {
+    shop(&servers.join("', '"), "").replace("\n\n[[site]]", &format!("\n{settings}\n[[site]]"))
 }
 
 /// What a visitor gets at `path` of [`shop`], if the backend answers `sent`.

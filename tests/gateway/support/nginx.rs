@@ -1,9 +1,9 @@
 //! Debian's nginx, serving a real Next.js export.
 
-use std::net::TcpListener;
 use std::path::Path;
 use std::process::{Child, Command};
 
+use super::ports::free_port;
 use super::{Folder, eventually};
 
 const EXPORT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/data/next-export.tar.gz");
@@ -56,7 +56,7 @@ impl Drop for Nginx {
 }
 
 fn start(folder: &Folder) -> Option<(String, Child)> {
-    let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
+    let address = format!("127.0.0.1:{}", free_port());
     folder.write("nginx.conf", CONFIG.replace("ADDRESS", &address));
     // Debian keeps it off an ordinary user's PATH.
     let program = Some("/usr/sbin/nginx").filter(|path| Path::new(path).exists()).unwrap_or("nginx");

@@ -101,7 +101,7 @@ impl Gateway {
     /// The first listener of a kind: `http`, `https` or `admin http`.
     pub fn address(&self, kind: &str) -> SocketAddr {
         let log = self.log();
-        let listeners = log.split("listening on ").nth(1).unwrap().lines().next().unwrap();
+        let listeners = log.split("listening on ").nth(1).unwrap().split(['\n', '"']).next().unwrap();
         let mut addresses =
             listeners.split(", ").filter_map(|listener| listener.strip_prefix(&format!("{kind}://")));
         addresses.next().unwrap().parse().unwrap()
@@ -126,6 +126,24 @@ impl Gateway {
         let mut wire = Wire::new(TcpStream::connect(self.address("admin http")).unwrap());
         wire.send(request);
         wire.receive()
+    }
+
+    /// The value of one series, which is written without `foregate_`.
+    pub fn metric(&self, series: &str) -> Option<f64> {
+        let page = self.send_admin(&get("localhost/metrics")).text();
+        page.lines().find_map(|line| line.strip_prefix(&format!("foregate_{series} "))?.parse().ok())
+    }
+
+    /// Kills it, and gives its folder for another start.
+    pub fn into_folder(mut self) -> Folder {
+        std::mem::replace(&mut self.folder, Folder::empty())
+    }
+
+    #[cfg(unix)]
+    pub fn terminate(&self) {
+        let kill = format!("kill -TERM {}", self.child.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        self.wait_for_log("info: stopping");
     }
 
     /// Both standard streams so far.

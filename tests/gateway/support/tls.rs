@@ -168,13 +168,15 @@ impl Http2 {
         let request = builder.body(Full::from(request.body.clone())).unwrap();
         wait(&self.runtime, async {
             let (head, body) = self.sender.send_request(request).await?.into_parts();
-            let fields = head.headers.iter();
+            let body = body.collect().await?;
+            // Trailers count among the headers here.
+            let fields = head.headers.iter().chain(body.trailers().into_iter().flatten());
             Ok(Message {
                 start: format!("HTTP/2 {}", head.status),
                 headers: fields
                     .map(|(name, value)| (name.to_string(), value.to_str().unwrap().into()))
                     .collect(),
-                body: body.collect().await?.to_bytes().into(),
+                body: body.to_bytes().into(),
             })
         })
     }

@@ -13,6 +13,8 @@ mod config;
 mod docker;
 mod files;
 mod gateway;
+mod journal;
+mod lists;
 mod log;
 mod metrics;
 mod routing;

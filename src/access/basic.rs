@@ -56,6 +56,33 @@ impl Users {
         self.0.insert(name.to_owned(), Arc::new(User { hash, known: OnceLock::new() }));
         Ok(())
     }
+
+    pub async fn check(&self, name: &str, password: Vec<u8>) -> Result<(), Denial> {
+        if password.len() > LONGEST_PASSWORD {
+            return Err(Denial::Wrong);
+        }
+        let (named, quick) = (self.0.get(name), digest(&SHA256, &password).as_ref().to_vec());
+        let is_known =
+            || named.and_then(|user| user.known.get()).is_some_and(|known| known.ct_eq(&quick).into());
+        if is_known() {
+            return Ok(());
+        }
+        let turn = tokio::time::timeout(LONGEST_WAIT, CHECKS.acquire()).await;
+        let turn = turn.ok().and_then(Result::ok).ok_or(Denial::Busy)?;
+        // A page's other requests have waited behind its first.
+        if is_known() {
+            return Ok(());
+        }
+        // An unknown name takes as long as a known one.
+        let user = Arc::clone(named.or(self.0.values().next()).ok_or(Denial::Wrong)?);
+        let is_named = named.is_some();
+        let fits = tokio::task::spawn_blocking(move || {
+            let _turn = turn;
+            let fits = user.hash.fits(&password) && is_named;
+            fits.then(|| user.known.set(quick)).is_some()
+        });
+        fits.await.unwrap_or(false).then_some(()).ok_or(Denial::Wrong)
+    }
 }
 
 impl BasicAuth {
@@ -76,29 +103,8 @@ impl BasicAuth {
 
     /// The name of the user whose password the request has.
     pub async fn user(&self, fields: &HeaderMap) -> Result<String, Denial> {
-        let offered = credentials(fields).filter(|(_, password)| password.len() <= LONGEST_PASSWORD);
-        let (name, password) = offered.ok_or(Denial::Wrong)?;
-        let (named, quick) = (self.users.0.get(&name), digest(&SHA256, &password).as_ref().to_vec());
-        let is_known =
-            || named.and_then(|user| user.known.get()).is_some_and(|known| known.ct_eq(&quick).into());
-        if is_known() {
-            return Ok(name);
-        }
-        let turn = tokio::time::timeout(LONGEST_WAIT, CHECKS.acquire()).await;
-        let turn = turn.ok().and_then(Result::ok).ok_or(Denial::Busy)?;
-        // A page's other requests have waited behind its first.
-        if is_known() {
-            return Ok(name);
-        }
-        // An unknown name takes as long as a known one.
-        let user = Arc::clone(named.or(self.users.0.values().next()).ok_or(Denial::Wrong)?);
-        let is_named = named.is_some();
-        let fits = tokio::task::spawn_blocking(move || {
-            let _turn = turn;
-            let fits = user.hash.fits(&password) && is_named;
-            fits.then(|| user.known.set(quick)).is_some()
-        });
-        fits.await.unwrap_or(false).then_some(name).ok_or(Denial::Wrong)
+        let (name, password) = credentials(fields).ok_or(Denial::Wrong)?;
+        self.users.check(&name, password).await.map(|()| name)
     }
 }
 

@@ -15,6 +15,7 @@ use bytes::Bytes;
 pub use basic::{BasicAuth, Denial, Users, credentials};
 pub use cors::Cors;
 pub use networks::{Networks, household, is_public, network};
+pub use password::{hash_password, random_bytes};
 pub use rate::RateLimit;
 
 #[derive(Clone, Default)]

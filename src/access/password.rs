@@ -49,6 +49,17 @@ impl PasswordHash {
     }
 }
 
+pub fn hash_password(password: &str) -> Result<String, bcrypt::BcryptError> {
+    Ok(bcrypt::non_truncating_hash_with_salt(password, bcrypt::DEFAULT_COST, random_bytes())?.to_string())
+}
+
+pub fn random_bytes<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    // AWS-LC ends the process rather than give bytes that are not random.
+    let _ = aws_lc_rs::rand::fill(&mut bytes);
+    bytes
+}
+
 fn md5_crypt(magic: &str, salt: &[u8], password: &[u8]) -> Vec<u8> {
     let alternate = Md5::digest([password, salt, password].concat());
     let mut start = [password, magic.as_bytes(), salt].concat();

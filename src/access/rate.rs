@@ -48,6 +48,15 @@ impl RateLimit {
         *whole_at = now.max(*whole_at) + self.interval;
         Ok(())
     }
+
+    /// For a limit on failures: what was taken turned out to be none.
+    pub fn give_back(&self, address: IpAddr) {
+        if let Some(whole_at) =
+            self.visitors.lock().unwrap_or_else(PoisonError::into_inner)[0].get_mut(&household(address))
+        {
+            *whole_at = whole_at.saturating_sub(self.interval);
+        }
+    }
 }
 
 #[cfg(test)]

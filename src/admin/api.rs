@@ -1,132 +1,221 @@
-//! The JSON routes.
+//! The JSON routes. `openapi.yaml` describes them.
 
-use std::time::Duration;
+use axum::body::Bytes;
+use axum::extract::{Extension, Path, Query, Request, State};
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use http::{StatusCode, header};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
 
-use http::header::{self, HeaderMap, HeaderValue};
-use http::{Method, Response, StatusCode};
-use http_body_util::{BodyExt, Limited};
-use hyper::body::Incoming;
-use serde::{Deserialize, Serialize};
-use serde_json::json;
+use super::desk::{Event, Search, Upload};
+use super::gate::Caller;
+use super::{Context, Failure, PurgeRequest, buffered, exposition};
+use crate::lists::Wish;
+use crate::wire::Peer;
 
-use crate::cache::{Address, Cache, Purge, Selector};
-use crate::config::Snapshot;
-use crate::gateway::{self, reply};
-use crate::log;
-use crate::wire::{Body, Url, percent};
+const MOST_EVENTS: usize = 100;
 
-const LARGEST_BODY: usize = 64 * 1024;
-const LONGEST_WAIT: Duration = Duration::from_secs(10);
+type Reply = Result<Response, Failure>;
 
-#[derive(Debug, thiserror::Error)]
-pub enum Failure {
-    #[error("{0}")]
-    BadRequest(String),
-    #[error("send the admin token as a bearer token")]
-    WrongToken,
-    #[error("without a token, the admin API answers only as localhost, and not to other sites' pages")]
-    ForeignPage,
-    #[error("there is no such route")]
-    NoSuchRoute,
-    #[error("there is no site named `{0}`")]
-    NoSuchSite(String),
-    #[error("this route takes {0}")]
-    WrongMethod(&'static str),
+pub(super) fn routes(context: &Context) -> Router<Context> {
+    Router::new()
+        .route("/metrics", get(metrics))
+        .route("/api/openapi.json", get(openapi))
+        .route("/api/overview", get(overview))
+        .route("/api/purge", post(purge))
+        .route("/api/explain", get(explain))
+        .route("/api/sites/{site}/redirects", get(redirects).post(put).delete(delete))
+        .route("/api/sites/{site}/import", post(import))
+        .route("/api/sites/{site}/export", get(export))
+        .route("/api/sites/{site}/missing", get(missing))
+        .route("/api/history", get(history))
+        .route("/api/history/{id}/undo", post(undo))
+        .route("/api/http/routers", get(routers))
+        .route("/api/http/routers/{id}", get(router))
+        .layer(middleware::from_fn_with_state(context.clone(), admit))
 }
 
-impl Failure {
-    pub fn respond(&self) -> Response<Body> {
-        let (status, field) = match self {
-            Self::BadRequest(_) => (StatusCode::BAD_REQUEST, None),
-            Self::WrongToken => (StatusCode::UNAUTHORIZED, Some((header::WWW_AUTHENTICATE, "Bearer"))),
-            Self::ForeignPage => (StatusCode::FORBIDDEN, None),
-            Self::NoSuchRoute | Self::NoSuchSite(_) => (StatusCode::NOT_FOUND, None),
-            Self::WrongMethod(method) => (StatusCode::METHOD_NOT_ALLOWED, Some((header::ALLOW, *method))),
-        };
-        let mut response = as_json(status, &json!({ "error": self.to_string() }));
-        response.headers_mut().extend(field.map(|(name, value)| (name, HeaderValue::from_static(value))));
-        response
+async fn admit(
+    State(context): State<Context>,
+    Extension(peer): Extension<Peer>,
+    mut request: Request,
+    next: Next,
+) -> Reply {
+    let snapshot = context.desk.snapshot();
+    if snapshot.public_routers && request.uri().path().starts_with("/api/http/routers") {
+        return Ok(next.run(request).await);
     }
+    let caller = context.gate.api_caller(&snapshot, request.headers(), peer.address)?;
+    request.extensions_mut().insert(caller);
+    let (head, body) = buffered(request).await?;
+    Ok(next.run(Request::from_parts(head, body.into())).await)
 }
 
-/// The body of `POST /api/purge`, and the flags of `foregate purge`. An unknown key is refused:
-/// passed over, a slip would purge everything.
-#[derive(Serialize, Deserialize, clap::Args)]
-#[serde(deny_unknown_fields)]
-pub struct PurgeRequest {
-    /// Only this site, by its name
-    #[arg(long)]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    site: Option<String>,
-    /// One address, in all its variants
-    #[arg(long, group = "selector")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    url: Option<String>,
-    /// All that starts with this path or URL
-    #[arg(long, group = "selector")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    prefix: Option<String>,
-    /// All that has this tag in Surrogate-Key, Cache-Tag or xkey
-    #[arg(long, group = "selector")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    tag: Option<String>,
+/// Whatever its `Content-Type`: `curl -d` names another.
+fn parse<T: DeserializeOwned>(body: &[u8], example: &str) -> Result<T, Failure> {
+    serde_json::from_slice(body)
+        .map_err(|error| Failure::BadRequest(format!("the body is not understood ({error}); {example}")))
 }
 
-impl PurgeRequest {
-    fn selector(&self) -> Result<Selector, Failure> {
-        let address = |text: &String| {
-            Address::parse(text)
-                .ok_or_else(|| Failure::BadRequest(format!("`{text}` is neither a path nor a URL")))
-        };
-        match (&self.url, &self.prefix, &self.tag) {
-            (None, None, None) => Ok(Selector::Everything),
-            (Some(url), None, None) => address(url).map(Selector::Url),
-            (None, Some(prefix), None) => address(prefix).map(Selector::Prefix),
-            (None, None, Some(tag)) => Ok(Selector::Tag(tag.clone())),
-            _ => Err(Failure::BadRequest("give only one of `url`, `prefix` and `tag`".to_owned())),
-        }
+fn json(value: impl serde::Serialize) -> Reply {
+    Ok(Json(value).into_response())
+}
+
+async fn metrics(State(context): State<Context>) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, exposition::MEDIA_TYPE)], exposition::page(&context.desk.shared))
+}
+
+async fn openapi() -> Reply {
+    json(
+        serde_saphyr::from_str::<Value>(include_str!("openapi.yaml"))
+            .map_err(|error| Failure::Storage(error.to_string()))?,
+    )
+}
+
+async fn overview(State(context): State<Context>) -> Reply {
+    json(context.run(|desk| Ok(desk.overview())).await?)
+}
+
+async fn purge(State(context): State<Context>, Extension(caller): Extension<Caller>, body: Bytes) -> Reply {
+    let request: PurgeRequest = parse(&body, "send {} to purge everything")?;
+    let event = Event::new(&caller.name, request.site.as_deref(), context.desk.purge(&request)?);
+    // A publish may wait for this reply, so it does not wait for the disk.
+    context.desk.record_later(event);
+    json(json!({ "purged": request }))
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Parameters {
+    url: String,
+    from: String,
+    name: Option<String>,
+    dry_run: bool,
+    skip_refused: bool,
+    separator: Separator,
+    before: Option<u64>,
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Separator {
+    #[default]
+    Comma = b',' as isize,
+    Semicolon = b';' as isize,
+}
+
+async fn explain(State(context): State<Context>, Query(parameters): Query<Parameters>) -> Reply {
+    json(context.desk.explain(&parameters.url)?)
+}
+
+async fn redirects(
+    State(context): State<Context>,
+    Path(site): Path<String>,
+    Query(search): Query<Search>,
+) -> Reply {
+    context
+        .run(move |desk| {
+            let listing = desk.browse(&site, &search)?;
+            Ok(([("x-total-count", listing.total.to_string())], Json(listing.entries)).into_response())
+        })
+        .await
+}
+
+async fn put(
+    State(context): State<Context>,
+    Extension(caller): Extension<Caller>,
+    Path(site): Path<String>,
+    Query(parameters): Query<Parameters>,
+    body: Bytes,
+) -> Reply {
+    let wish: Wish = parse(&body, r#"send {"from": "/old", "to": "/new", "status": 301}"#)?;
+    if parameters.dry_run {
+        return json(context.run(move |desk| desk.preview(&site, None, wish)).await?);
     }
+    let (event, change) = context.run(move |desk| desk.put(&caller.name, &site, None, wish)).await?;
+    let status = if change.before.is_none() { StatusCode::CREATED } else { StatusCode::OK };
+    Ok((status, Json(json!({ "redirect": change.after, "event": event }))).into_response())
 }
 
-pub async fn purge(snapshot: &Snapshot, cache: &Cache, body: Incoming) -> Result<Response<Body>, Failure> {
-    let read = tokio::time::timeout(LONGEST_WAIT, Limited::new(body, LARGEST_BODY).collect()).await;
-    let body = read
-        .ok()
-        .and_then(Result::ok)
-        .ok_or_else(|| Failure::BadRequest("the body is too large or too slow".to_owned()))?;
-    let request: PurgeRequest = serde_json::from_slice(&body.to_bytes()).map_err(|error| {
-        Failure::BadRequest(format!("the body is not a purge ({error}); send {{}} to purge everything"))
-    })?;
-    if let Some(site) = request.site.as_ref().filter(|site| !snapshot.has_site(site)) {
-        return Err(Failure::NoSuchSite(site.clone()));
+async fn delete(
+    State(context): State<Context>,
+    Extension(caller): Extension<Caller>,
+    Path(site): Path<String>,
+    Query(parameters): Query<Parameters>,
+) -> Reply {
+    if parameters.from.is_empty() {
+        return Err(Failure::BadRequest("name the row in `from`".to_owned()));
     }
-    cache.purge(Purge { site: request.site.clone(), selector: request.selector()? });
-    log::info("purged through the admin API");
-    Ok(as_json(StatusCode::OK, &json!({ "purged": request })))
+    json(
+        json!({ "event": context.run(move |desk| desk.delete(&caller.name, &site, &parameters.from, None)).await? }),
+    )
 }
 
-pub fn explain(snapshot: &Snapshot, query: &str) -> Result<Response<Body>, Failure> {
-    let url = query.split('&').find_map(|parameter| parameter.strip_prefix("url="));
-    let url = url.and_then(|url| Url::parse(&percent::decode_form(url)));
-    let url = url.ok_or_else(|| Failure::BadRequest("give a full URL in `url`".to_owned()))?;
-    Ok(as_json(StatusCode::OK, &json!(gateway::explain(snapshot, &url, Method::GET, HeaderMap::new()))))
+async fn import(
+    State(context): State<Context>,
+    Extension(caller): Extension<Caller>,
+    Path(site): Path<String>,
+    Query(parameters): Query<Parameters>,
+    bytes: Bytes,
+) -> Reply {
+    let upload = Upload { name: parameters.name.as_deref().unwrap_or("upload").into(), bytes };
+    context
+        .run(move |desk| {
+            let plan = desk.plan_import(&site, &upload)?;
+            let is_held_back = !parameters.dry_run && !plan.refused.is_empty() && !parameters.skip_refused;
+            let applies = !(parameters.dry_run || is_held_back || plan.does_nothing());
+            let event = applies.then(|| desk.import(&caller.name, &site, &upload.name, &plan)).transpose()?;
+            let status = if is_held_back { StatusCode::CONFLICT } else { StatusCode::OK };
+            Ok((status, Json(json!({ "plan": plan, "event": event }))).into_response())
+        })
+        .await
 }
 
-/// As Traefik's. `rest` is what follows `/api/http/routers`.
-pub fn routers(snapshot: &Snapshot, method: &Method, rest: &str) -> Result<Response<Body>, Failure> {
-    if method != Method::GET && method != Method::HEAD {
-        return Err(Failure::WrongMethod("GET"));
-    }
-    if rest.is_empty() {
-        return Ok(as_json(StatusCode::OK, &snapshot.routers.all_as_json()));
-    }
-    let id = percent::decode(rest.strip_prefix('/').ok_or(Failure::NoSuchRoute)?);
-    Ok(match snapshot.routers.one_as_json(&id) {
-        Some(router) => as_json(StatusCode::OK, &router),
-        None => as_json(StatusCode::NOT_FOUND, &json!({ "message": format!("router not found: {id}") })),
-    })
+pub(super) async fn export(
+    State(context): State<Context>,
+    Path(site): Path<String>,
+    Query(parameters): Query<Parameters>,
+) -> Reply {
+    let name: String =
+        site.chars().map(|sign| if sign.is_ascii_alphanumeric() { sign } else { '-' }).collect();
+    let text = context.run(move |desk| desk.export(&site, parameters.separator as u8)).await?;
+    let disposition = format!("attachment; filename=\"{name}-redirects.csv\"");
+    Ok((
+        [(header::CONTENT_TYPE, "text/csv; charset=utf-8"), (header::CONTENT_DISPOSITION, &disposition)],
+        text,
+    )
+        .into_response())
 }
 
-fn as_json(status: StatusCode, value: &serde_json::Value) -> Response<Body> {
-    reply::typed(status, "application/json", format!("{value}\n"))
+async fn missing(State(context): State<Context>, Path(site): Path<String>) -> Reply {
+    json(context.run(move |desk| desk.missing(&site)).await?)
+}
+
+async fn history(State(context): State<Context>, Query(parameters): Query<Parameters>) -> Reply {
+    json(context.run(move |desk| desk.history(parameters.before, MOST_EVENTS)).await?)
+}
+
+async fn undo(
+    State(context): State<Context>,
+    Extension(caller): Extension<Caller>,
+    Path(id): Path<u64>,
+) -> Reply {
+    json(json!({ "event": context.run(move |desk| desk.undo(&caller.name, id)).await? }))
+}
+
+async fn routers(State(context): State<Context>) -> Reply {
+    json(context.desk.snapshot().routers.all_as_json())
+}
+
+/// As Traefik's, down to its message.
+async fn router(State(context): State<Context>, Path(id): Path<String>) -> Reply {
+    let missing = || {
+        Ok((StatusCode::NOT_FOUND, Json(json!({ "message": format!("router not found: {id}") })))
+            .into_response())
+    };
+    context.desk.snapshot().routers.one_as_json(&id).map_or_else(missing, json)
 }

@@ -3,26 +3,23 @@
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 
-use http::{Response, StatusCode};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, NoLabelSet, text};
 use prometheus_client::metrics::MetricType::{self, Counter, Gauge, Histogram};
 use prometheus_client::registry::Registry;
 
-use crate::gateway::{Shared, reply};
+use crate::gateway::Shared;
 use crate::metrics::{self, Meter, Reading};
 use crate::upstream::Vitals;
-use crate::wire::Body;
 
-pub fn respond(shared: &Shared) -> Response<Body> {
+pub const MEDIA_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+pub fn page(shared: &Shared) -> String {
     let (mut registry, mut page) = (Registry::with_prefix("foregate"), String::new());
     registry.register_collector(Box::new(Everything(shared.clone())));
-    match text::encode(&mut page, &registry) {
-        Ok(()) => {
-            reply::typed(StatusCode::OK, "application/openmetrics-text; version=1.0.0; charset=utf-8", page)
-        }
-        Err(_) => reply::plain(StatusCode::INTERNAL_SERVER_ERROR, None),
-    }
+    // A string has no write error.
+    let _ = text::encode(&mut page, &registry);
+    page
 }
 
 struct Everything(Shared);

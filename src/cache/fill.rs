@@ -213,7 +213,7 @@ impl Permit {
         };
         let lifetime = lifetime?;
         if lifetime.is_over_at_once() {
-            self.cache.passes.mark(&self.ticket, Pass::Unshared);
+            self.cache.passes.mark(&self.ticket, Pass::Unshared, "stale at once");
         } else if self.pass.is_some() {
             self.cache.passes.clear(&self.ticket);
         }
@@ -228,16 +228,16 @@ impl Permit {
     }
 
     /// The reply is the leader's alone. Unless it is only a passing failure, it outdates `stale`.
-    pub fn keep_to_leader(self, reply: &Parts, reason: &str, stale: Option<&Entry>) {
+    pub fn keep_to_leader(self, reply: &Parts, reason: &'static str, stale: Option<&Entry>) {
         let is_passing = reply.status.is_server_error() || matches!(reply.status.as_u16(), 304 | 429);
         if reason == PERSONALISED {
             if content_api::is_personalised(&reply.headers) {
-                self.cache.passes.mark(&self.ticket, Pass::Personalised);
+                self.cache.passes.mark(&self.ticket, Pass::Personalised, reason);
             }
             // A plain page that is still on its way would hide the variants too.
             self.cache.drop_key(&self.ticket.key);
         } else if !is_passing && reason != HAS_PARAMETERS {
-            self.cache.passes.mark(&self.ticket, Pass::Unshared);
+            self.cache.passes.mark(&self.ticket, Pass::Unshared, reason);
             if let Some(stale) = stale.filter(|_| self.ticket.unknown_cookie.is_none()) {
                 self.cache.store.retain_under(&self.ticket.key, |entry| !entry.is_variant_of(stale));
             }

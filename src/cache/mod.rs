@@ -89,6 +89,28 @@ impl Cache {
         }
     }
 
+    pub fn describe(&self, ticket: &Ticket, request: &HeaderMap) -> String {
+        let spelled = |time: Duration| humantime::format_duration(Duration::from_secs(time.as_secs()));
+        match (self.lookup(ticket, request, Accepted::of(request)), self.passes.reason(ticket)) {
+            (Found::Fresh(entry), _) => {
+                format!(
+                    "cached, and fresh for another {}",
+                    spelled(entry.lifetime.fresh.saturating_sub(entry.received.elapsed()))
+                )
+            }
+            (Found::Refreshable(_) | Found::Stale(_), _) => {
+                "cached, but stale: the next request refreshes it".to_owned()
+            }
+            (_, Some(reason)) => {
+                format!("not cached: the backend's last reply was not one to store ({reason})")
+            }
+            (Found::Nothing(Miss::Vary, _), _) => {
+                "cached only for requests with other headers: the reply has `Vary`".to_owned()
+            }
+            _ => "not cached yet: nobody has asked for it lately, or it was purged".to_owned(),
+        }
+    }
+
     /// Whether `entry` may stand in for a backend that failed. `answered` says that it did
     /// so with a reply, of 5xx, rather than with none.
     pub fn may_stand_in(&self, entry: &Entry, answered: bool) -> bool {

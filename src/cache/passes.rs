@@ -19,8 +19,11 @@ pub enum Pass {
     Personalised,
 }
 
+/// With the reason, and when it ends.
+type Mark = (Pass, &'static str, Instant);
+
 pub struct Passes {
-    marks: moka::sync::Cache<u64, (Pass, Instant)>,
+    marks: moka::sync::Cache<u64, Mark>,
     hasher: DefaultHashBuilder,
 }
 
@@ -31,18 +34,25 @@ impl Passes {
     }
 
     pub fn of(&self, ticket: &Ticket) -> Option<Pass> {
-        let current =
-            |id| self.marks.get(&id).filter(|(_, until)| Instant::now() < *until).map(|(pass, _)| pass);
-        current(self.id(ticket, Pass::Personalised)).or_else(|| current(self.id(ticket, Pass::Unshared)))
+        self.current(ticket).map(|(pass, ..)| pass)
     }
 
-    pub fn mark(&self, ticket: &Ticket, pass: Pass) {
+    pub fn reason(&self, ticket: &Ticket) -> Option<&'static str> {
+        self.current(ticket).map(|(_, reason, _)| reason)
+    }
+
+    pub fn mark(&self, ticket: &Ticket, pass: Pass, reason: &'static str) {
         let time = if pass == Pass::Personalised { PERSONALISED_FOR } else { UNSHARED_FOR };
-        self.marks.insert(self.id(ticket, pass), (pass, Instant::now() + time));
+        self.marks.insert(self.id(ticket, pass), (pass, reason, Instant::now() + time));
     }
 
     pub fn clear(&self, ticket: &Ticket) {
         self.marks.invalidate(&self.id(ticket, Pass::Unshared));
+    }
+
+    fn current(&self, ticket: &Ticket) -> Option<Mark> {
+        let current = |id| self.marks.get(&id).filter(|(.., until)| Instant::now() < *until);
+        current(self.id(ticket, Pass::Personalised)).or_else(|| current(self.id(ticket, Pass::Unshared)))
     }
 
     /// A visitor's unknown cookie must not keep those without one from sharing.

@@ -108,8 +108,9 @@ impl Policy {
             (content_api::is_personalised(fields), PERSONALISED),
             (control.private, "private"),
             (varies_on("*"), "varies on anything"),
-            // That field is completed after the look-up, so no variant could be told from another.
-            (varies_on(headers::X_FORWARDED_FOR.as_str()), "varies on the visitor's address"),
+            // Those fields are completed after the look-up, so no variant could be told from another.
+            (["x-forwarded-for", "x-real-ip"].into_iter().any(varies_on), "varies on the visitor's address"),
+            (varies_on("x-request-id"), "varies on the request's id"),
             (ticket.unknown_cookie.is_some() && !control.public, "the request has an unknown cookie"),
             (!headers::cookies_set(fields).all(is_shareable), "sets a cookie"),
         ];

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::sample::{CONNECTIONS, SampleHost, Webhook};
 use super::serve::Running;
-use super::{Fault, init, say};
+use super::{Fault, demo_past, init, say};
 use crate::config::{Environment, Loader};
 use crate::log;
 use crate::samples;
@@ -55,6 +55,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Fault> {
         let gateway = Arc::new(OnceLock::new());
         let _backends = start_backends(&mut environment, &gateway)?;
         let running = Running::start(Loader::new(&folder.path().join("foregate.toml"), environment))?;
+        running.admin.iter().try_for_each(|admin| demo_past::make_up(&admin.desk))?;
         let address = |scheme: Scheme| {
             running.listeners.iter().find(|(own, _)| *own == scheme).map(|(_, address)| *address)
         };

@@ -3,7 +3,9 @@
 mod check;
 mod client;
 mod demo;
+mod demo_past;
 mod explain;
+mod hash_password;
 mod healthcheck;
 mod init;
 mod purge;
@@ -58,6 +60,8 @@ enum Command {
     Purge(PurgeRequest),
     /// Exit with 0 if the running gateway is ready
     Healthcheck,
+    /// Read a password from standard input, and print its hash for the config
+    HashPassword,
 }
 
 /// A fault that ends a command.
@@ -100,6 +104,7 @@ fn run_command() -> Result<(), Fault> {
         Command::Explain(arguments) => explain::run(&config, arguments),
         Command::Test(arguments) => test::run(&config, &arguments),
         Command::Purge(request) => purge::run(&config, &request),
+        Command::HashPassword => hash_password::run(),
         Command::Healthcheck => healthcheck::run(&config),
     }
 }

@@ -3,15 +3,14 @@
 use std::io;
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::Duration;
 
 use super::{Fault, services};
 use crate::admin::Admin;
 use crate::config::{Loader, Ports, Startup};
-use crate::gateway::Gateway;
+use crate::gateway::{Gateway, Shared};
 use crate::log::{self, AccessLog};
 use crate::server::handover::Handover;
 use crate::server::signal::Stop;
@@ -30,7 +29,8 @@ pub fn run(loader: Loader) -> Result<(), Fault> {
 pub struct Running {
     pub listeners: Vec<(Scheme, SocketAddr)>,
     pub admin_address: Option<SocketAddr>,
-    admin: Admin,
+    pub admin: Option<Admin>,
+    shared: Shared,
     gateway: Server,
     admin_server: Option<Server>,
     handover: Handover,
@@ -39,8 +39,8 @@ pub struct Running {
 
 impl Running {
     pub fn start(mut loader: Loader) -> Result<Self, Fault> {
-        let loaded = loader.load_at_start();
-        let mut snapshot = loaded.snapshot.ok_or_else(|| super::refuse(&loaded.report))?;
+        let mut loaded = loader.load_at_start();
+        let mut snapshot = loaded.snapshot.take().ok_or_else(|| super::refuse(&loaded.report))?;
         let startup = snapshot.startup.clone();
         log::set_format(startup.log_format);
         loaded.report.log();
@@ -57,38 +57,36 @@ impl Running {
         snapshot.ports = Ports::of(&listeners);
         loader.ports = Some(snapshot.ports.clone());
 
-        let shared = services::start(loader, snapshot, loaded.sources)?;
-        let admin = Admin { shared: shared.clone(), ready: Arc::new(AtomicBool::new(true)) };
+        let (shared, desk) = services::start(loader, snapshot, loaded, handover.has_predecessor())?;
         let threads =
             startup.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, NonZeroUsize::get));
+        let (tls, for_workers) = (shared.tls.as_ref(), shared.clone());
         let gateway =
-            Server::start(sockets, admin.shared.tls.as_ref(), threads, startup.connections, move || {
-                Gateway::new(&shared)
-            })?;
-        let admin_server = admin_socket.map(|socket| {
-            let admin = admin.clone();
-            Server::start(vec![socket], None, 1, ADMIN_CONNECTIONS, move || admin.clone())
+            Server::start(sockets, tls, threads, startup.connections, move || Gateway::new(&for_workers))?;
+        let admin = desk.map(Admin::new);
+        let admin_server = admin_socket.zip(admin.clone()).map(|(socket, admin)| {
+            Server::start(vec![socket], tls, 1, ADMIN_CONNECTIONS, move || admin.clone())
         });
         let admin_server = admin_server.transpose()?;
         // systemd must know its new main process before the old one ends.
         system::announce_ready();
         handover.complete();
-        let running = Self { listeners, admin_address, admin, gateway, admin_server, handover, stop };
+        let running = Self { listeners, admin_address, admin, shared, gateway, admin_server, handover, stop };
         running.announce();
         Ok(running)
     }
 
     /// A second request to stop does not wait.
     pub async fn until_stopped(self) {
-        let Self { admin, gateway, mut admin_server, handover, mut stop, .. } = self;
+        let Self { admin, shared, gateway, mut admin_server, handover, mut stop, .. } = self;
         let is_replaced = tokio::select! {
             () = stop.requested() => false,
             () = handover.replaced() => true,
         };
         drop(handover);
-        admin.ready.store(is_replaced, Ordering::Relaxed);
+        admin.iter().for_each(|admin| admin.ready.store(is_replaced, Ordering::Relaxed));
         log::info(if is_replaced { "stopping: a new process has taken over" } else { "stopping" });
-        let limits = admin.shared.live.snapshot().limits;
+        let limits = shared.live.snapshot().limits;
         // With a successor, `/ping` and purges are its own. Without, balancers get time to see the 503.
         let delay = if is_replaced { Duration::ZERO } else { limits.shutdown_delay.0 };
         let replaced_admin = admin_server.take_if(|_| is_replaced);
@@ -108,7 +106,8 @@ impl Running {
                 log::warn("requests were still under way after limits.shutdown_timeout, and were cut");
             }
         }
-        admin.shared.access_log.iter().for_each(AccessLog::flush);
+        admin.iter().for_each(|admin| admin.desk.journal.save());
+        shared.access_log.iter().for_each(AccessLog::flush);
     }
 
     fn announce(&self) {

@@ -7,10 +7,12 @@ use std::thread;
 use std::time::Duration;
 
 use super::Fault;
+use crate::admin::Desk;
 use crate::cache::Cache;
-use crate::config::{AccessTarget, Loader, Reloader, Snapshot, Tracing};
+use crate::config::{AccessTarget, Loaded, Loader, Reloader, Snapshot, Tracing, Watched};
 use crate::files::{Report, Sources};
 use crate::gateway::{self, Shared};
+use crate::journal::Journal;
 use crate::log::{self, AccessLog, Tracer};
 use crate::routing::HostPattern;
 use crate::server::in_background;
@@ -18,18 +20,31 @@ use crate::tls::{self, Acme, Certificates, Tls};
 use crate::upstream::check_health;
 use crate::wire::Scheme;
 
-/// `sources` are those of `snapshot`.
-pub fn start(loader: Loader, snapshot: Snapshot, sources: Sources) -> Result<Shared, Fault> {
+/// `loaded` is what gave `snapshot`. There is a desk only if there is an admin listener.
+pub fn start(
+    loader: Loader,
+    snapshot: Snapshot,
+    loaded: Loaded,
+    is_successor: bool,
+) -> Result<(Shared, Option<Desk>), Fault> {
     let startup = snapshot.startup.clone();
-    let has_tls = startup.sniffs_tls || snapshot.ports.default_for(Scheme::Https).is_some();
+    let has_tls =
+        startup.sniffs_tls || startup.admin_tls || snapshot.ports.default_for(Scheme::Https).is_some();
     let certified = has_tls.then(|| open_tls(&snapshot)).transpose()?;
+    let tls = certified.as_ref().map(|(tls, _)| Arc::clone(tls));
+    let reloader = Reloader::new(loader, snapshot, loaded, certified);
+    let live = reloader.live();
+    let config = Watched::start(reloader, is_successor)?;
+    let (journal, sightings) =
+        startup.admin.map(|_| Journal::start(Arc::clone(&live), &startup.data_dir)).transpose()?.unzip();
     let shared = Shared {
-        tls: certified.as_ref().map(|(tls, _)| Arc::clone(tls)),
+        live,
+        tls,
         cache: open_cache(startup.cache_size)?,
         publishes: Arc::default(),
         access_log: open_access_log(&startup.access_log)?,
         tracer: startup.tracing.map(open_tracer).transpose()?,
-        live: Reloader::start(loader, snapshot, sources, certified)?,
+        sightings,
     };
     let live = Arc::clone(&shared.live);
     in_background("health", move || check_health(move || live.snapshot().all_backends()))?;
@@ -41,7 +56,7 @@ pub fn start(loader: Loader, snapshot: Snapshot, sources: Sources) -> Result<Sha
         });
         in_background("acme", move || acme.run())?;
     }
-    Ok(shared)
+    Ok((shared.clone(), journal.map(|journal| Desk { shared, journal, config })))
 }
 
 fn open_tracer(settings: Tracing) -> io::Result<Tracer> {
@@ -68,9 +83,9 @@ fn open_tls(snapshot: &Snapshot) -> Result<(Arc<Tls>, Sources), Fault> {
             snapshot.certificates.folder.display()
         ));
     }
-    let tls = Tls::new(certificates, &snapshot.startup.data_dir, snapshot.startup.sniffs_tls)?;
+    let tls = Tls::new(certificates, &snapshot.startup.data_dir)?;
     // Made now, so that it can be trusted before the first visit.
-    if (!local.is_empty() || snapshot.docker.is_some())
+    if (!local.is_empty() || snapshot.docker.is_some() || snapshot.startup.admin_tls)
         && let Err(error) = tls.local_ca().open()
     {
         log::error(error);

@@ -81,6 +81,7 @@ pub fn without_sites(file: &File, document: &Document<'_>, load: &mut Load<'_>) 
         forwarders: Vec::new(),
         admin: token.map_or(AdminAccess::Local, AdminAccess::Token),
         public_routers: file.admin.as_ref().is_some_and(|admin| admin.get_ref().public_routers),
+        accounts: file.admin.as_ref().map(|admin| admin.get_ref().users.clone()).unwrap_or_default(),
         publish: file.publish.clone(),
         limits: file.limits,
         sites: Vec::new(),
@@ -100,6 +101,7 @@ fn startup(file: &File, document: &Document<'_>, load: &mut Load<'_>) -> Startup
         data_dir: load.folder.join(file.data_dir.as_deref().unwrap_or(Path::new("data"))),
         listeners: load.report.keep(listeners(file.listen.as_ref(), document)).unwrap_or_default(),
         admin: load.report.keep(admin_address(file.admin.as_ref(), document)).flatten(),
+        admin_tls: file.admin.as_ref().is_some_and(|admin| admin.get_ref().tls),
         cache_size: file.cache.max_size.map_or(DEFAULT_CACHE_SIZE, |size| size.0),
         connections: file.limits.connections.get(),
         access_log: access_target(file.log.access.as_deref().unwrap_or("stdout"), load),
@@ -184,6 +186,9 @@ fn admin_address(
             Err(document.place(admin).problem(format!(
                 "anyone who reaches {address} could use the admin API; set `token`, or listen on 127.0.0.1"
             )))
+        }
+        (Some(admin), _) if admin.get_ref().token.is_none() && !admin.get_ref().users.roles.is_empty() => {
+            Err(document.place(admin).problem("without a token, nobody is asked to sign in; set `token`"))
         }
         _ => Ok(address),
     }

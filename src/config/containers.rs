@@ -139,7 +139,6 @@ fn apply(effects: &Effects, route: &mut Route) -> Result<(), String> {
     headers.hsts = headers.hsts.take().or_else(|| effects.headers.hsts.clone());
     if !effects.moves.is_empty() {
         route.rules.middlewares = Some(Arc::new(middleware::compile(&effects.moves)?));
-        route.keeps_rewrites = effects.moves.iter().any(|(_, step)| step.is_rewrite());
     }
     // Routers that share a site's name and a service may still not share replies.
     let mut shape = DefaultHasher::new();

@@ -21,10 +21,17 @@ impl GoodCopy {
     }
 
     /// Streams the files, which may be large. `is_unchanged` is asked once they have been read.
-    pub fn write(data_dir: &Path, name: &str, parts: &[(String, PathBuf)], is_unchanged: impl Fn() -> bool) -> io::Result<()> {
+    pub fn write(
+        data_dir: &Path,
+        name: &str,
+        parts: &[(String, PathBuf)],
+        is_unchanged: impl Fn() -> bool,
+    ) -> io::Result<()> {
         stored::write_with(&path(data_dir, name), FORMAT, |copy| {
             // An included file may be missing without harm.
-            for (name, mut part) in parts.iter().filter_map(|(name, path)| Some((name, File::open(path).ok()?))) {
+            for (name, mut part) in
+                parts.iter().filter_map(|(name, path)| Some((name, File::open(path).ok()?)))
+            {
                 writeln!(copy, "{} {}", part.metadata()?.len(), name.escape_debug())?;
                 io::copy(&mut part, copy)?;
             }

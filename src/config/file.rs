@@ -11,7 +11,7 @@ use super::access::{AuthSettings, HeaderSettings, HstsSettings, RateSettings};
 use super::network::{Address, Addresses};
 use super::pages::{MaintenanceSettings, PageSettings};
 use super::publish::Publish;
-use super::{Limits, Tracing};
+use super::{Accounts, Limits, Tracing};
 use crate::access::Networks;
 use crate::cache::CacheSettings;
 use crate::docker::{ComposeService, Endpoint};
@@ -57,6 +57,8 @@ pub struct Admin {
     pub listen: AdminAddress,
     pub token: Option<Secret>,
     pub public_routers: bool,
+    pub tls: bool,
+    pub users: Accounts,
 }
 
 /// `None` is `"off"`.

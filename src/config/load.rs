@@ -11,7 +11,7 @@ use toml::de::DeTable;
 
 use super::folder::Folder;
 use super::reuse::Reuse;
-use super::rule_files::{self, RuleFiles};
+use super::rule_files::{self, Parsed, RuleFiles};
 use super::{Environment, Ports, Snapshot, build, containers, file, traefik};
 use crate::access::RateLimit;
 use crate::docker::Inventory;
@@ -110,6 +110,29 @@ impl Loader {
         if second.snapshot.is_some() { second } else { first }
     }
 
+    pub fn path_of(&self, name: &str) -> PathBuf {
+        Folder::of(&self.path).join(name)
+    }
+
+    /// Later loads see `bytes` in place of the rule file `name`. Gives its first error.
+    pub fn begin_draft(&mut self, name: &Arc<str>, bytes: Vec<u8>, size_limit: u64) -> Option<Problem> {
+        let draft = Parsed::of_draft(&Folder::of(&self.path), name, size_limit, bytes);
+        let fault = draft.fault();
+        self.of_labels.rule_files.draft = Some((Arc::clone(name), draft.clone()));
+        self.of_file.rule_files.draft = Some((Arc::clone(name), draft));
+        fault
+    }
+
+    /// `written` is the file as it is now, if the draft has become it.
+    pub fn end_draft(&mut self, written: Option<&Sources>) {
+        for files in [&mut self.of_file.rule_files, &mut self.of_labels.rule_files] {
+            written.inspect(|sources| files.keep_draft(sources));
+            files.draft = None;
+        }
+        // A draft that was refused must be checked again if it comes again.
+        self.of_labels.checked = 0;
+    }
+
     /// Call this only while the latest load is being served.
     pub fn copy_rule_files(&mut self, data_dir: &Path, largest: u64) {
         [&mut self.of_file, &mut self.of_labels]
@@ -189,7 +212,7 @@ impl<'a> Load<'a> {
         let (parsed, is_new) =
             self.kept.rule_files.get(&self.folder, name, place, snapshot.limits.rule_file_size.0);
         self.sources.merge(&parsed.sources);
-        parsed.sources.hash(&mut self.rules_digest);
+        parsed.digest.hash(&mut self.rules_digest);
         let fault = parsed.fault();
         let wants_earlier = match self.fallback {
             Fallback::None => false,
@@ -209,7 +232,7 @@ impl<'a> Load<'a> {
             } else {
                 "the rules are faulty since this file changed"
             };
-            let Problem { place, message } = fault.unwrap_or_else(|| Place::whole(name).problem(cause));
+            let Problem { place, message, .. } = fault.unwrap_or_else(|| Place::whole(name).problem(cause));
             self.report.warn(place.problem(format!("{message}; its last good version keeps serving")));
             self.copies_served.insert(name.to_owned(), Arc::clone(&file));
             return Ok(file);

@@ -57,7 +57,6 @@ impl Builder<'_, '_> {
             access: self.access(scope, &site.name)?,
             error_pages: self.error_pages(scope)?,
             meter: Meter::of(&site.name),
-            keeps_rewrites: false,
             redirect_caching: headers::value(format!("max-age={}", max_age.as_secs())),
             shape: shape(scope, &transform, &rules, &headers),
             cache: self.cache(scope, site)?,

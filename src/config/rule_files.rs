@@ -1,9 +1,12 @@
 //! Rule files, and the folders that they ask about.
 
 use std::collections::HashMap;
+use std::hash::BuildHasher;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
+
+use hashbrown::DefaultHashBuilder;
 
 use super::copies::GoodCopy;
 use super::folder::Folder;
@@ -14,11 +17,17 @@ use crate::rules::{RuleFile, WebRoot};
 
 const LARGEST_WEB_ROOT: usize = 200_000;
 const DEEPEST_WEB_ROOT: usize = 32;
+static DIGESTS: LazyLock<DefaultHashBuilder> = LazyLock::new(DefaultHashBuilder::default);
 
 /// Kept from load to load, so that saving one file does not parse all the others again.
 #[derive(Default)]
-pub struct RuleFiles(HashMap<Arc<str>, Parsed>);
+pub struct RuleFiles {
+    parsed: HashMap<Arc<str>, Parsed>,
+    /// Stands in for the file of this name, while an edit is being tried.
+    pub draft: Option<(Arc<str>, Parsed)>,
+}
 
+#[derive(Clone)]
 pub struct Parsed {
     pub file: Result<Arc<RuleFile>, Problem>,
     /// The latest that had no error.
@@ -34,6 +43,8 @@ pub struct Parsed {
     is_used: bool,
     is_copied: bool,
     pub is_blank: bool,
+    /// Differs when its content does.
+    pub digest: u64,
 }
 
 impl RuleFiles {
@@ -45,29 +56,39 @@ impl RuleFiles {
         place: &Place,
         size_limit: u64,
     ) -> (&mut Parsed, bool) {
-        let is_new_to_load = !self.0.get(name).is_some_and(|parsed| parsed.is_used);
+        if let Some((_, draft)) = self.draft.as_mut().filter(|(own, _)| **own == *name) {
+            return (draft, true);
+        }
+        let is_new_to_load = !self.parsed.get(name).is_some_and(|parsed| parsed.is_used);
         let is_current = |parsed: &Parsed| {
             parsed.file.is_ok() && parsed.size_limit == size_limit && parsed.sources.now() == parsed.sources
         };
-        let is_outdated = is_new_to_load && !self.0.get(name).is_some_and(is_current);
-        let earlier = is_outdated.then(|| self.0.remove(name)).flatten();
+        let is_outdated = is_new_to_load && !self.parsed.get(name).is_some_and(is_current);
+        let earlier = is_outdated.then(|| self.parsed.remove(name)).flatten();
         let parsed = self
-            .0
+            .parsed
             .entry(name.into())
-            .or_insert_with(|| Parsed::new(folder, name, place, size_limit, earlier));
+            .or_insert_with(|| Parsed::new(folder, name, place, size_limit, earlier, None));
         parsed.is_used = true;
         (parsed, is_new_to_load)
     }
 
+    /// The draft has been written, and its file is now as `sources` found it.
+    pub fn keep_draft(&mut self, sources: &Sources) {
+        if let Some((name, draft)) = self.draft.take() {
+            self.parsed.insert(name, Parsed { sources: sources.clone(), ..draft });
+        }
+    }
+
     /// Forgets the files that a load which `was_whole` did not use.
     pub fn end_load(&mut self, was_whole: bool) {
-        self.0.retain(|_, parsed| std::mem::take(&mut parsed.is_used) || !was_whole);
+        self.parsed.retain(|_, parsed| std::mem::take(&mut parsed.is_used) || !was_whole);
     }
 
     /// Copies each good file of up to `largest` bytes that has not been copied.
     pub fn copy_to(&mut self, data_dir: &Path, largest: u64) {
         for (name, parsed) in
-            self.0.iter_mut().filter(|(_, parsed)| !parsed.is_copied && parsed.fault().is_none())
+            self.parsed.iter_mut().filter(|(_, parsed)| !parsed.is_copied && parsed.fault().is_none())
         {
             let mut sizes = parsed.parts.iter().filter_map(|(_, path)| Some(path.metadata().ok()?.len()));
             if sizes.any(|size| size > largest) {
@@ -75,7 +96,9 @@ impl RuleFiles {
             }
             parsed.is_copied = true;
             // What has changed since it was parsed may be faulty.
-            if let Err(error) = GoodCopy::write(data_dir, name, &parsed.parts, || parsed.sources.now() == parsed.sources) {
+            if let Err(error) =
+                GoodCopy::write(data_dir, name, &parsed.parts, || parsed.sources.now() == parsed.sources)
+            {
                 let folder = data_dir.display();
                 log::warn(format_args!(
                     "{name}: no copy can be kept in {folder}: {error}; make `data_dir` writable"
@@ -115,13 +138,29 @@ impl Parsed {
         Some(Arc::clone(self.last_good.insert(Arc::new(file))))
     }
 
-    fn new(folder: &Folder, name: &str, place: &Place, size_limit: u64, earlier: Option<Self>) -> Self {
+    pub fn of_draft(folder: &Folder, name: &str, size_limit: u64, bytes: Vec<u8>) -> Self {
+        Self::new(folder, name, &Place::whole(name), size_limit, None, Some(bytes))
+    }
+
+    fn new(
+        folder: &Folder,
+        name: &str,
+        place: &Place,
+        size_limit: u64,
+        earlier: Option<Self>,
+        mut draft: Option<Vec<u8>>,
+    ) -> Self {
+        let drafted = draft.as_ref().map(|bytes| DIGESTS.hash_one(bytes));
         let had_rules = earlier.as_ref().is_some_and(|earlier| earlier.may_not_be_blank);
         let (mut report, mut sources, mut parts) = (Report::default(), Sources::default(), Vec::new());
         let mut read_part = |name: &str, path: io::Result<PathBuf>| {
             let path = path?;
             parts.push((name.to_owned(), path.clone()));
-            sources.read(&path, size_limit)
+            match draft.take() {
+                Some(bytes) if bytes.len() as u64 > size_limit => Err(ErrorKind::FileTooLarge.into()),
+                Some(bytes) => Ok(bytes),
+                None => sources.read(&path, size_limit),
+            }
         };
         let bytes = read_part(name, folder.file(name)).map_err(|error| {
             let remedy = match error.kind() {
@@ -147,6 +186,7 @@ impl Parsed {
             .ok()
             .filter(|_| !report.has_errors())
             .or(earlier.and_then(|earlier| earlier.last_good));
+        let digest = drafted.unwrap_or_else(|| DIGESTS.hash_one(&sources));
         // A blank file is not worth the copy that it would replace.
         Self {
             file,
@@ -159,6 +199,7 @@ impl Parsed {
             is_used: false,
             is_copied: is_blank,
             is_blank,
+            digest,
         }
     }
 }

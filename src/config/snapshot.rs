@@ -11,7 +11,7 @@ use http::HeaderValue;
 
 use super::pages::ErrorPages;
 use super::publish::Publish;
-use super::{Limits, Tracing};
+use super::{Accounts, Limits, Tracing};
 use crate::access::{Access, BasicAuth, Networks};
 use crate::cache::Policy;
 use crate::docker::{self, ComposeService, Endpoint, Statuses};
@@ -19,7 +19,7 @@ use crate::files::Place;
 use crate::log::Format;
 use crate::metrics::Meter;
 use crate::routing::{Asked, HostMatch, HostPattern, Router};
-use crate::rules::{RuleSet, Sites};
+use crate::rules::{RuleFile, RuleSet, Sites};
 use crate::tls::{AcmeSettings, Locations};
 use crate::transform::Transform;
 use crate::upstream::Backend;
@@ -38,6 +38,7 @@ pub struct Snapshot {
     pub admin: AdminAccess,
     /// Anyone may read Traefik's routers there.
     pub public_routers: bool,
+    pub accounts: Accounts,
     pub publish: Publish,
     pub limits: Limits,
     pub backends: HashMap<String, Arc<Backend>>,
@@ -69,6 +70,7 @@ pub struct Startup {
     pub data_dir: PathBuf,
     pub listeners: Vec<(Scheme, SocketAddr)>,
     pub admin: Option<SocketAddr>,
+    pub admin_tls: bool,
     pub cache_size: u64,
     pub connections: usize,
     pub access_log: AccessTarget,
@@ -94,6 +96,7 @@ impl Startup {
             ("data_dir", self.data_dir != other.data_dir),
             ("listen", self.listeners != other.listeners),
             ("admin.listen", self.admin != other.admin),
+            ("admin.tls", self.admin_tls != other.admin_tls),
             ("cache.max_size", self.cache_size != other.cache_size),
             ("limits.connections", self.connections != other.connections),
             ("log.access", self.access_log != other.access_log),
@@ -138,6 +141,19 @@ pub struct Site {
     pub routes: Vec<Arc<Route>>,
 }
 
+impl Site {
+    /// Each once, in the order in which they run.
+    pub fn rule_files(&self) -> Vec<&Arc<RuleFile>> {
+        let mut files: Vec<&Arc<RuleFile>> = Vec::new();
+        for file in self.routes.iter().flat_map(|route| &route.rules.files) {
+            if !files.iter().any(|other| other.name == file.name) {
+                files.push(file);
+            }
+        }
+        files
+    }
+}
+
 /// A site, or one of its routes with all that it inherits.
 pub struct Route {
     pub site: Arc<str>,
@@ -150,8 +166,6 @@ pub struct Route {
     pub error_pages: ErrorPages,
     pub meter: Arc<Meter>,
     pub rules: RuleSet,
-    /// A rewritten path is the backend's own, and chooses no other route.
-    pub keeps_rewrites: bool,
     /// `Cache-Control` for its permanent redirects.
     pub redirect_caching: HeaderValue,
     pub transform: Transform,
@@ -231,8 +245,12 @@ impl Snapshot {
             && route.access.auth.as_ref().is_none_or(has_signed_in)
     }
 
+    pub fn site(&self, name: &str) -> Option<&Site> {
+        self.sites.iter().find(|site| *site.name == *name)
+    }
+
     pub fn has_site(&self, name: &str) -> bool {
-        self.sites.iter().any(|site| *site.name == *name)
+        self.site(name).is_some()
     }
 }
 

@@ -78,17 +78,25 @@ impl TryFrom<String> for Endpoint {
 }
 
 /// Gives `report` each list of containers that it reads. Waits briefly for the first, so that a
-/// restart answers no 404.
-pub fn follow(endpoint: Endpoint, report: impl Fn(Inventory) + Send + 'static) -> io::Result<()> {
+/// restart answers no 404, and fails without it if it `is_needed`.
+pub fn follow(
+    endpoint: Endpoint,
+    is_needed: bool,
+    report: impl Fn(Inventory) + Send + 'static,
+) -> io::Result<()> {
     let (tried, first_try) = mpsc::sync_channel(1);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let report = move |inventory: Option<Inventory>| {
-        inventory.into_iter().for_each(&report);
-        let _ = tried.try_send(());
+        let _ = tried.try_send(inventory.map(&report).is_some());
     };
     let follower = Follower { endpoint, starts: HashMap::new(), failure: None };
     thread::Builder::new().name("docker".to_owned()).spawn(move || runtime.block_on(follower.run(report)))?;
-    let _ = first_try.recv_timeout(FIRST_WAIT);
+    let has_list = first_try.recv_timeout(if is_needed { 10 * FIRST_WAIT } else { FIRST_WAIT }) == Ok(true);
+    if is_needed && !has_list {
+        return Err(io::Error::other(
+            "without the engine, the containers' routes would be lost; try again once it answers",
+        ));
+    }
     Ok(())
 }
 

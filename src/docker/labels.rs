@@ -91,7 +91,11 @@ impl<'a> Labels<'a> {
     fn add_defaults(&mut self) {
         let name = self.default_name();
         // A slip in a label's name, or a TCP router, is no wish to be served under a default name.
-        if self.own.mentions("hosts") || (self.routers.is_empty() && self.strays.is_empty()) {
+        let is_implied = self.routers.is_empty() && self.strays.is_empty();
+        // A router with no rule takes `foregate.hosts`, and a second would go round its middlewares.
+        let are_hosts_left =
+            self.own.mentions("hosts") && self.routers.values().all(|router| router.mentions("rule"));
+        if is_implied || are_hosts_left {
             self.routers.entry(name.clone()).or_default();
         }
         if self.services.is_empty() {

@@ -175,7 +175,9 @@ impl<'a> Router<'a> {
             )
         });
         if entry_points.is_empty() {
-            self.doors.clear();
+            // If it was to guard something, it keeps those requests from the next router.
+            let scheme = if options.mentions("tls") { Scheme::Https } else { Scheme::Http };
+            self.doors.retain(|(own, _)| *own == scheme && options.mentions("middlewares"));
             return Err(unknown.unwrap_or_else(|| "there is no entry point for it; name one".to_owned()));
         }
         notes.extend(unknown);

@@ -11,7 +11,7 @@ pub struct Status {
     pub name: String,
     pub(super) plain_name: String,
     pub state: State,
-    pub(super) error: Option<String>,
+    pub error: Option<String>,
     pub rule: String,
     pub(super) priority: i64,
     pub(super) service: String,

@@ -33,7 +33,7 @@ impl Place {
 
     /// `message` gives the cause, then the remedy.
     pub fn problem(&self, message: impl Into<String>) -> Problem {
-        Problem { place: self.clone(), message: message.into() }
+        Problem { place: self.clone(), message: message.into(), cycle: Vec::new() }
     }
 }
 
@@ -52,6 +52,8 @@ impl fmt::Display for Place {
 pub struct Problem {
     pub place: Place,
     pub message: String,
+    /// For a loop, its lines.
+    pub cycle: Vec<Place>,
 }
 
 /// All that a load found.
@@ -81,7 +83,7 @@ impl Report {
     }
 
     pub fn first_error(&self) -> Option<&Problem> {
-        self.errors.kept.first()
+        self.errors.first()
     }
 
     /// Fails with the first error.
@@ -126,7 +128,15 @@ impl Problems {
         self.kept.len() + self.omitted
     }
 
-    fn lines(&self) -> impl Iterator<Item = String> {
+    pub fn first(&self) -> Option<&Problem> {
+        self.kept.first()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Problem> {
+        self.kept.iter()
+    }
+
+    pub fn lines(&self) -> impl Iterator<Item = String> {
         let more = (self.omitted > 0).then(|| format!("and {} more", self.omitted));
         self.kept.iter().map(Problem::to_string).chain(more)
     }

@@ -88,8 +88,13 @@ impl Sources {
         Self(self.paths().map(current).collect())
     }
 
+    /// The same paths, as if each had changed since.
+    pub fn outdated(self) -> Self {
+        Self(self.0.into_iter().map(|(path, Fingerprint(own))| (path, Fingerprint(!own))).collect())
+    }
+
     /// Before the read, so that a save during it shows as a change.
-    fn note(&mut self, path: &Path) {
+    pub fn note(&mut self, path: &Path) {
         let entry = self.0.entry(path.to_owned());
         entry.or_insert_with(|| Fingerprint::of(path));
     }

@@ -12,7 +12,11 @@ pub fn write(path: &Path, format: &str, content: &[u8]) -> io::Result<()> {
 }
 
 /// `fill` says whether what it wrote is to be kept.
-pub fn write_with(path: &Path, format: &str, fill: impl FnOnce(&mut File) -> io::Result<bool>) -> io::Result<()> {
+pub fn write_with(
+    path: &Path,
+    format: &str,
+    fill: impl FnOnce(&mut File) -> io::Result<bool>,
+) -> io::Result<()> {
     let folder = path.parent().unwrap_or(Path::new("."));
     fs::create_dir_all(folder)?;
     let mut file = tempfile::NamedTempFile::new_in(folder)?;

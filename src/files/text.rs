@@ -12,10 +12,19 @@ const GUESS_FROM: usize = 256 * 1024;
 
 /// Decodes a file and makes all its line ends `\n`. A guess at a code page is reported.
 pub fn decode(bytes: Vec<u8>, file: &Arc<str>, report: &mut Report) -> Result<String, Problem> {
-    let text = match marked_encoding(&bytes) {
-        Some((encoding, mark)) => decode_as(encoding, &bytes[mark..], file)?,
+    decode_with_form(bytes, file, report).map(|(text, _)| text)
+}
+
+pub fn decode_with_form(
+    bytes: Vec<u8>,
+    file: &Arc<str>,
+    report: &mut Report,
+) -> Result<(String, Form), Problem> {
+    let marked = marked_encoding(&bytes);
+    let (text, encoding) = match marked {
+        Some((encoding, mark)) => (decode_as(encoding, &bytes[mark..], file)?, encoding),
         None => match String::from_utf8(bytes) {
-            Ok(text) => text,
+            Ok(text) => (text, UTF_8),
             Err(error) => {
                 let valid = error.utf8_error().valid_up_to();
                 decode_code_page(error.as_bytes(), valid, file, report)?
@@ -26,10 +35,36 @@ pub fn decode(bytes: Vec<u8>, file: &Arc<str>, report: &mut Report) -> Result<St
         let message = "this is not a text file; save it as text, in UTF-8";
         return Err(Place::new(file, 0).problem(message));
     }
-    if text.contains('\r') {
-        return Ok(text.replace("\r\n", "\n").replace('\r', "\n"));
+    let mut form = Form { encoding, has_mark: marked.is_some_and(|(_, mark)| mark > 0), line_end: "\n" };
+    let Some(first) = text.find('\r') else { return Ok((text, form)) };
+    form.line_end = if text[first..].starts_with("\r\n") { "\r\n" } else { "\r" };
+    Ok((text.replace("\r\n", "\n").replace('\r', "\n"), form))
+}
+
+/// How a file was saved.
+pub struct Form {
+    encoding: &'static Encoding,
+    has_mark: bool,
+    line_end: &'static str,
+}
+
+impl Form {
+    /// The reverse of [`decode`]. Fails if the bytes would not be read as this text again.
+    pub fn encode(&self, text: &str) -> Result<Vec<u8>, String> {
+        let whole =
+            [if self.has_mark { "\u{FEFF}" } else { "" }, &text.replace('\n', self.line_end)].concat();
+        let bytes = match self.encoding {
+            own if own == UTF_8 => return Ok(whole.into_bytes()),
+            own if own == UTF_16LE => whole.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            own if own == UTF_16BE => whole.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            own => own.encode(&whole).0.into_owned(),
+        };
+        let is_kept =
+            decode(bytes.clone(), &"".into(), &mut Report::default()).is_ok_and(|again| again == text);
+        is_kept.then_some(bytes).ok_or_else(|| {
+            format!("the file is saved as {}, which cannot hold these letters; leave them out, or have it saved as UTF-8", self.encoding.name())
+        })
     }
-    Ok(text)
 }
 
 /// The encoding that the first bytes give away, and the length of its byte-order mark.
@@ -56,14 +91,14 @@ fn decode_code_page(
     first_foreign: usize,
     file: &Arc<str>,
     report: &mut Report,
-) -> Result<String, Problem> {
+) -> Result<(String, &'static Encoding), Problem> {
     if let Some(encoding) = declared_encoding(bytes) {
-        return decode_as(encoding, bytes, file);
+        return Ok((decode_as(encoding, bytes, file)?, encoding));
     }
     // A line of UTF-8 elsewhere means two encodings in one file: no guess is right.
     let is_utf8 = |line: &[u8]| !line.is_ascii() && std::str::from_utf8(line).is_ok();
     if bytes.split(|byte| *byte == b'\n').any(is_utf8) {
-        return decode_as(UTF_8, bytes, file);
+        return Ok((decode_as(UTF_8, bytes, file)?, UTF_8));
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     let sample_end = bytes.len().min(first_foreign + GUESS_FROM);
@@ -79,7 +114,7 @@ fn decode_code_page(
         encoding.name(),
         shown.trim().chars().take(120).collect::<String>(),
     )));
-    Ok(text)
+    Ok((text, encoding))
 }
 
 /// What an XML declaration says, unless it says UTF-8 of a file that is not.

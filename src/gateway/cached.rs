@@ -8,11 +8,15 @@ use http::header::{self, HeaderMap};
 use http::{Method, Response, StatusCode};
 use hyper::body::Body as _;
 
+use super::admit::Admitted;
 use super::errand::{Errand, Led};
+use super::plan::Forward;
 use super::proxy::Trip;
 use super::{Gateway, Refusal, relocate};
 use crate::cache::graphql::Query;
-use crate::cache::{Entry, Found, Miss, Outcome, Policy, Status, Ticket, Turn};
+use crate::cache::{Cache, Entry, Found, Miss, Outcome, Policy, Status, Subject, Ticket, Turn};
+use crate::config::Snapshot;
+use crate::rules::Request;
 use crate::transform;
 use crate::upstream::Payload;
 use crate::wire::{Body, CacheControl, headers};
@@ -243,16 +247,45 @@ async fn read_query(trip: &Trip<'_>, payload: &mut Payload) -> Result<Option<Que
     Query::from_body(&body).map(Some).map_err(bypass)
 }
 
+/// What the cache would make of a request, in words.
+pub fn describe(cache: &Cache, snapshot: &Snapshot, forward: &Forward<'_>, admitted: &Admitted) -> String {
+    let Some(policy) = &forward.route.cache else {
+        return "not cached: this route has no `cache`".to_owned();
+    };
+    let Admitted { visit, headers, .. } = admitted;
+    let subject = Subject {
+        visit,
+        headers,
+        site: &forward.route.site,
+        url: forward.url.as_ref().unwrap_or(&visit.url),
+    };
+    match ticket_for(snapshot, forward, subject, policy, None) {
+        Ok(ticket) => cache.describe(&ticket, headers),
+        Err(Status::Bypass(reason)) => format!("not cached: the request bypasses the cache ({reason})"),
+        Err(_) => "not cached: only GET and HEAD are".to_owned(),
+    }
+}
+
+fn ticket_for(
+    snapshot: &Snapshot,
+    forward: &Forward<'_>,
+    subject: Subject<'_>,
+    policy: &Policy,
+    query: Option<&Query>,
+) -> Result<Ticket, Status> {
+    let version = forward.backend.identity() ^ snapshot.version_of(&forward.route);
+    let distinction =
+        forward.entered.rules.distinction(Request::new(subject.visit, subject.headers), &forward.changes);
+    Ticket::new(policy, subject, version, &distinction, query)
+}
+
 fn ticket(
     trip: &Trip<'_>,
     policy: &Policy,
     payload: &Payload,
     query: Option<&Query>,
 ) -> Result<Ticket, Status> {
-    let forward = trip.forward;
-    let version = forward.backend.identity() ^ trip.snapshot.version_of(&forward.route);
-    let distinction = forward.entered.rules.distinction(trip.for_rules(), &forward.changes);
-    let ticket = Ticket::new(policy, trip.subject(), version, &distinction, query)?;
+    let ticket = ticket_for(trip.snapshot, trip.forward, trip.subject(), policy, query)?;
     if payload.upgrade.is_some() || (trip.visit.only_reads() && !payload.body.is_end_stream()) {
         return Err(Status::Bypass("the request has a body, or asks for a WebSocket".to_owned()));
     }

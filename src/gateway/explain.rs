@@ -1,12 +1,14 @@
 //! What would happen to a request, by the very functions that serve traffic.
 
 use std::fmt;
+use std::time::SystemTime;
 
 use http::{HeaderMap, Method, Request, header};
 use serde::Serialize;
 
 use super::plan::{Plan, plan};
-use super::{Refusal, admit};
+use super::{Refusal, admit, cached};
+use crate::cache::Cache;
 use crate::config::Snapshot;
 use crate::log::OneLine;
 use crate::rules::Trace;
@@ -26,6 +28,9 @@ pub struct Explanation {
     /// Why the gateway answers by itself, where no rule says so.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// Whether the reply is in the cache, or why not.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cache: Option<String>,
     pub steps: Vec<Step>,
 }
 
@@ -41,16 +46,34 @@ pub enum Action {
 
 #[derive(Serialize)]
 pub struct Step {
-    file: String,
-    line: u32,
-    effect: String,
+    pub file: String,
+    pub line: u32,
+    pub effect: String,
 }
 
 /// The visitor is taken to be on this machine.
 pub fn explain(snapshot: &Snapshot, url: &Url, method: Method, fields: HeaderMap) -> Explanation {
-    let mut trace = Trace::on();
-    let mut explanation =
-        outcome(snapshot, url, method, fields, &mut trace).unwrap_or_else(|refusal| Explanation {
+    explain_in(Circumstances::default(), snapshot, url, method, fields)
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Circumstances<'a> {
+    /// That of the running gateway.
+    pub cache: Option<&'a Cache>,
+    /// Unless it is now.
+    pub time: Option<SystemTime>,
+}
+
+pub fn explain_in(
+    circumstances: Circumstances<'_>,
+    snapshot: &Snapshot,
+    url: &Url,
+    method: Method,
+    fields: HeaderMap,
+) -> Explanation {
+    let mut trace = Trace::on().at(circumstances.time);
+    let mut explanation = outcome(snapshot, url, method, fields, circumstances.cache, &mut trace)
+        .unwrap_or_else(|refusal| Explanation {
             status: Some(refusal.status().as_u16()),
             reason: Some(refusal.to_string()),
             ..Explanation::default()
@@ -69,6 +92,7 @@ fn outcome(
     url: &Url,
     method: Method,
     mut fields: HeaderMap,
+    cache: Option<&Cache>,
     trace: &mut Trace,
 ) -> Result<Explanation, Refusal> {
     let request = Request::builder().method(method).uri(url.path_and_query()).body(());
@@ -98,6 +122,7 @@ fn outcome(
         }
         Plan::Proxy(forward) => Explanation {
             action: Action::Proxy,
+            cache: cache.map(|cache| cached::describe(cache, snapshot, &forward, &admitted)),
             backend: Some(forward.backend.name.clone()),
             path: Some(forward.url.unwrap_or(admitted.visit.url).path_and_query()),
             ..blank

@@ -3,14 +3,15 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use http::header;
+use http::{StatusCode, header};
 
 use super::Refusal;
 use super::admit::Admitted;
 use super::plan::Plan;
 use crate::access::Denial;
 use crate::config::Route;
-use crate::wire::{Scheme, headers};
+use crate::routing::HostPattern;
+use crate::wire::{Scheme, Url, Visit, headers};
 
 /// The route that the request took, and the one that a rewrite led to.
 fn routes<'a>(entered: &'a Route, plan: &'a Plan<'_>) -> impl Iterator<Item = &'a Route> {
@@ -25,17 +26,26 @@ pub fn check_rate(entered: &Route, plan: &Plan<'_>, visitor: IpAddr) -> Result<(
     [first].into_iter().chain(second).try_for_each(|limit| limit.take(visitor)).map_err(Refusal::TooOften)
 }
 
-pub fn asks_password(entered: &Route, plan: &Plan<'_>, admitted: &Admitted) -> bool {
-    match plan {
-        // A preflight never has one, and nobody should type one before they are on HTTPS.
-        Plan::Preflight => false,
-        Plan::Redirect { url, .. }
-            if (admitted.visit.url.scheme, url.scheme) == (Scheme::Http, Scheme::Https) =>
-        {
-            false
-        }
-        _ => routes(entered, plan).any(|route| route.access.auth.is_some()),
+pub fn asks_password(entered: &Route, plan: &mut Plan<'_>, visit: &Visit) -> bool {
+    // A preflight never has one.
+    routes(entered, plan).any(|route| route.access.auth.is_some())
+        && !matches!(plan, Plan::Preflight)
+        && !keep_only_https(entered, plan, visit)
+}
+
+/// Nobody should type a password before they are on HTTPS. So a redirect there is made without
+/// one, but keeps the visitor's own path, and tells nothing of the rules.
+fn keep_only_https(entered: &Route, plan: &mut Plan<'_>, visit: &Visit) -> bool {
+    let Plan::Redirect { url, status, .. } = plan else { return false };
+    let own = visit.as_reached(visit.url.clone());
+    let is_own_site = url.host == own.host || entered.hosts.contains(&HostPattern::Exact(url.host.clone()));
+    if (own.scheme, url.scheme) != (Scheme::Http, Scheme::Https) || !is_own_site {
+        return false;
     }
+    if url.path_and_query() != own.path_and_query() {
+        (*url, *status) = (Url { scheme: url.scheme, port: url.port, ..own }, StatusCode::TEMPORARY_REDIRECT);
+    }
+    true
 }
 
 pub async fn check_password(

@@ -21,12 +21,13 @@ mod warm;
 use std::net::IpAddr;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::mpsc::SyncSender;
 
 use http::request::Parts;
 use http::{Request, Response, StatusCode};
 use hyper::body::Incoming;
 
-pub use explain::{Action, Explanation, explain};
+pub use explain::{Action, Circumstances, Explanation, explain, explain_in};
 pub use export::export;
 use finish::Finish;
 use plan::{Plan, Planned};
@@ -35,6 +36,7 @@ use warm::{Popular, Publishes};
 
 use crate::cache::Cache;
 use crate::config::{Current, Live, Snapshot};
+use crate::journal::{Lookout, Sighting};
 use crate::log::{AccessLog, Record, RequestIds, Tracer};
 use crate::rules::Trace;
 use crate::server::{ConnectionLimits, Handler};
@@ -50,6 +52,8 @@ pub struct Shared {
     pub tls: Option<Arc<Tls>>,
     pub access_log: Option<AccessLog>,
     pub tracer: Option<Tracer>,
+    /// For the console, if there is one.
+    pub sightings: Option<SyncSender<Sighting>>,
     pub publishes: Arc<Publishes>,
 }
 
@@ -64,6 +68,7 @@ pub struct Gateway {
     revalidations: Rc<()>,
     tls: Option<Arc<Tls>>,
     ids: RequestIds,
+    lookout: Option<Lookout>,
     tracer: Option<Tracer>,
     access_log: Option<AccessLog>,
 }
@@ -79,6 +84,7 @@ impl Gateway {
             revalidations: Rc::default(),
             tls: shared.tls.clone(),
             ids: RequestIds::new(),
+            lookout: shared.sightings.clone().map(Lookout::new),
             tracer: shared.tracer.clone(),
             access_log: shared.access_log.clone(),
         }
@@ -94,7 +100,7 @@ impl Gateway {
         let (head, body, peer) = request;
         let mut admitted = admit::admit(snapshot, head, peer, self.ids.next())?;
         let Planned { route, outcome } =
-            plan::plan(snapshot, &admitted.visit, &admitted.headers, &mut Trace::off());
+            plan::plan(snapshot, &admitted.visit, &admitted.headers, &mut Trace::counting());
         if let Some(record) = record {
             record.identify(&admitted.visit, &mut admitted.headers);
             record.note_site(route.map(|route| &route.site));
@@ -109,7 +115,7 @@ impl Gateway {
         let mut plan = outcome?;
         if let Some(route) = route {
             guard::check_rate(route, &plan, admitted.visit.client)?;
-            if guard::asks_password(route, &plan, &admitted) {
+            if guard::asks_password(route, &mut plan, &admitted.visit) {
                 Box::pin(guard::check_password(route, &mut plan, &mut admitted)).await?;
             }
         }
@@ -139,6 +145,10 @@ impl Handler for Gateway {
             Some(record) => record.follow(response),
             None => response,
         })
+    }
+
+    fn sniffs_tls(&self) -> bool {
+        self.current.snapshot().startup.sniffs_tls
     }
 
     fn trusts(&self, peer: IpAddr) -> bool {

@@ -183,17 +183,18 @@ fn forward<'a, 'v>(
         None => snapshot.backend_of(found.route, found.host).map(Cow::Borrowed),
         Some(Rewrite { url, destination: Destination::ThisSite }) => {
             // The new path may belong to another route, with its own backend and `allow`.
+            let url = changes.routed_by.as_deref().unwrap_or(url);
             let asked = Asked {
                 path: &url.path,
                 query: url.query.as_deref().unwrap_or_default(),
                 ..asked(visit, headers)
             };
-            match (!found.route.keeps_rewrites).then(|| snapshot.router.route(asked)) {
-                Some(Ok(next)) if !Arc::ptr_eq(next.route, found.route) => {
+            match snapshot.router.route(asked) {
+                Ok(next) if !Arc::ptr_eq(next.route, found.route) => {
                     enter(&next, visit, trace)?;
                     found = next;
                 }
-                Some(Err(error @ NoRoute::AmbiguousPath)) => return Err(error.into()),
+                Err(error @ NoRoute::AmbiguousPath) => return Err(error.into()),
                 _ => {}
             }
             snapshot.backend_of(found.route, found.host).map(Cow::Borrowed)

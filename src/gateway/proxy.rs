@@ -78,6 +78,9 @@ impl Gateway {
             Some(policy) => self.through_cache(&trip, policy, payload).await?,
             None => Box::pin(self.fetch(&trip, payload)).await?,
         };
+        self.lookout
+            .iter()
+            .for_each(|lookout| lookout.note(&forward.entered.site, trip.visit, trip.headers, &response));
         Ok(relocate::shorten(&trip, response))
     }
 

@@ -34,7 +34,7 @@ impl Publishes {
         self.0.lock().into_iter().for_each(|mut latest| *latest = Some(Instant::now()));
     }
 
-    fn latest(&self) -> Option<Instant> {
+    pub fn latest(&self) -> Option<Instant> {
         *self.0.lock().ok()?
     }
 }

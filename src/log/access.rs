@@ -85,7 +85,7 @@ fn as_json(facts: &Facts) -> String {
 }
 
 /// `address` is a URL, or a path with its query.
-pub(super) fn without_secrets(address: &str) -> String {
+pub fn without_secrets(address: &str) -> String {
     let (path, query) = address.split_once('?').map_or((address, None), |(path, query)| (path, Some(query)));
     let mut shown = String::with_capacity(address.len());
     push_without_secrets(&mut shown, path, '/');

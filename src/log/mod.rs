@@ -12,7 +12,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use serde::Deserialize;
 
-pub use access::AccessLog;
+pub use access::{AccessLog, without_secrets};
 pub use record::{Record, RequestIds};
 use sink::Sink;
 pub use span::{Span, Tracer};

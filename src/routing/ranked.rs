@@ -51,20 +51,36 @@ impl<R> Ranked<R> {
 
     pub(super) fn route(&self, asked: Asked<'_, '_>) -> Result<Option<Match<'_, 'static, R>>, NoRoute> {
         let Some(found) = self.find(asked, false)? else { return Ok(None) };
-        // Traefik tells `/Admin` from `/admin`, and the backend may not.
-        let slips_past_guard = |path: &str| {
-            let other = self.find(Asked { path, ..asked }, true).ok().flatten();
-            other.is_some_and(|(other, _)| other.is_guarded && !Arc::ptr_eq(&other.route, &found.0.route))
-        };
-        if self.has_guards
-            && (slips_past_guard(asked.path)
-                || !spelling::all_readings(asked.path, |path| !slips_past_guard(path)))
-        {
+        if self.is_ambiguous(asked, found.0) {
             return Err(NoRoute::AmbiguousPath);
         }
         let (candidate, is_personal) = found;
         let host = if candidate.test.reads_host() { HostMatch::Exact } else { HostMatch::Any };
         Ok(Some(Match { route: &candidate.route, host, is_personal }))
+    }
+
+    /// Whether a backend could read the path as one that `found` was not meant to get.
+    fn is_ambiguous(&self, asked: Asked<'_, '_>, found: &Candidate<R>) -> bool {
+        let in_any_case =
+            |path: &str| self.find(Asked { path, ..asked }, true).ok().flatten().map(|(other, _)| other);
+        let is_found = |other: &Candidate<R>| Arc::ptr_eq(&other.route, &found.route);
+        let is_past_guard = |other: &Candidate<R>| other.is_guarded && !is_found(other);
+        // Traefik tells `/Admin` from `/admin`, and the backend may not. Alone, that is no fault.
+        let raw = (self.has_guards || found.test.excludes_paths()).then(|| in_any_case(asked.path));
+        if raw.is_some_and(|raw| {
+            raw.is_some_and(is_past_guard) || (found.test.excludes_paths() && !raw.is_some_and(is_found))
+        }) {
+            return true;
+        }
+        !spelling::all_readings(asked.path, |reading| {
+            // A reading may have lost its final slash.
+            let others = [in_any_case(reading), in_any_case(&format!("{reading}/"))];
+            let mut others = others.into_iter().flatten();
+            let stays = |other: &Candidate<R>| {
+                is_found(other) || in_any_case(asked.path).is_some_and(|raw| std::ptr::eq(raw, other))
+            };
+            !others.clone().any(is_past_guard) && others.any(stays)
+        })
     }
 
     /// Also says whether another sender could have got another route.

@@ -93,6 +93,15 @@ impl Test {
         self.has_part(&|test| matches!(test, Self::Host(_) | Self::HostMatches(_)))
     }
 
+    pub(super) fn excludes_paths(&self) -> bool {
+        match self {
+            Self::All(tests) | Self::Any(tests) => tests.iter().any(Self::excludes_paths),
+            Self::Not(test) => test
+                .has_part(&|test| matches!(test, Self::Path(_) | Self::PathPrefix(_) | Self::PathMatches(_))),
+            _ => false,
+        }
+    }
+
     pub(super) fn reads_sender(&self) -> bool {
         self.has_part(&|test| matches!(test, Self::Header(..) | Self::Client(_)))
     }

@@ -41,6 +41,8 @@ pub struct Answer {
 #[derive(Clone, Debug, Default)]
 pub struct Changes {
     pub rewrite: Option<Rewrite>,
+    /// The address before a container's prefixes were changed. This one chooses the route.
+    pub routed_by: Option<Box<Url>>,
     /// The rewrite gives one fixed page another name, rather than many pages a pattern of names.
     pub is_alias: bool,
     /// Request headers to replace. An empty value removes one.

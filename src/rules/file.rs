@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::condition::Test;
+use super::hits::Hits;
 use super::index::Index;
 use super::outbound::Outbound;
 use super::rule::{Action, Outcome, Rule};
@@ -12,7 +13,11 @@ use super::{Canonical, Decision, Destination};
 use crate::files::Place;
 
 pub struct RuleFile {
-    pub(super) name: Arc<str>,
+    pub name: Arc<str>,
+    /// It is a CSV of no particular export, and so can be edited.
+    pub is_plain_list: bool,
+    /// Those of the table's rows, then those of the rules.
+    pub(super) hits: Hits,
     pub(super) table: Table,
     pub(super) rules: Vec<Rule>,
     index: Index,
@@ -26,6 +31,8 @@ impl RuleFile {
     pub(super) fn new(name: &Arc<str>, table: Table, rules: Vec<Rule>) -> Self {
         Self {
             name: Arc::clone(name),
+            is_plain_list: false,
+            hits: Hits::new(table.len() + rules.len()),
             can_refuse: rules.iter().any(|rule| matches!(rule.action, Action::Respond(_) | Action::Abort)),
             index: Index::new(&rules),
             table,
@@ -56,13 +63,14 @@ impl RuleFile {
 
     /// `None` leaves the request to the next file.
     pub(super) fn decide(&self, scope: &mut Scope<'_>, canonical: Option<&Canonical>) -> Option<Decision> {
-        let row = self.table.decide(scope.request, canonical);
+        let row = self.table.decide(scope.request, canonical, scope.trace);
         let settled = match self.run_rules(scope, row.as_ref().map(|(number, ..)| *number)) {
             Outcome::Decided(decision) => return Some(decision),
             Outcome::Passed { stop } => stop || scope.changes.rewrite.is_some(),
             Outcome::Missed => false,
         };
-        if let Some((_, line, decision)) = row.filter(|_| !settled) {
+        if let Some((number, line, decision)) = row.filter(|_| !settled) {
+            self.count(number, scope);
             scope.trace.note(|| Place::new(&self.name, line), &decision);
             return Some(decision);
         }
@@ -74,6 +82,12 @@ impl RuleFile {
             }
         }
         settled.then(|| Decision::Proxy(std::mem::take(&mut scope.changes)))
+    }
+
+    fn count(&self, number: usize, scope: &Scope<'_>) {
+        if scope.trace.counts {
+            self.hits.add(number);
+        }
     }
 
     /// Runs the rules that stand before the row that fires, if one does.
@@ -89,7 +103,11 @@ impl RuleFile {
                 if row.is_some_and(|row| rule.after_rows > row) {
                     break;
                 }
-                match rule.apply(scope) {
+                let applied = rule.apply(scope);
+                if !matches!(applied, Outcome::Missed) {
+                    self.count(self.table.len() + number, scope);
+                }
+                match applied {
                     Outcome::Missed => {}
                     // Later rules see what this one changed, so the candidates differ.
                     Outcome::Passed { stop: false } => {

@@ -8,8 +8,10 @@ pub mod check;
 mod condition;
 mod decision;
 mod file;
+mod hits;
 mod index;
 mod language;
+mod listing;
 mod outbound;
 mod pattern;
 #[cfg(test)]
@@ -26,6 +28,7 @@ mod text;
 mod trace;
 mod variable;
 mod web_root;
+mod window;
 
 use std::sync::Arc;
 
@@ -36,9 +39,11 @@ pub use chain::{Sites, follow, resolve};
 pub use decision::{Answer, Changes, Decision, Destination, Rewrite, is_permanent, is_redirect};
 pub use file::RuleFile;
 pub use language::Languages;
+pub use listing::{Listed, example_for, hit_key, row_key};
 use scope::Scope;
 pub use trace::Trace;
 pub use web_root::WebRoot;
+pub use window::Window;
 
 use crate::wire::{Url, Visit, spelling};
 
@@ -109,7 +114,10 @@ impl RuleSet {
             (Some(decision), _) => return decision,
             (None, _) => {}
         }
-        let decision = self.middlewares.as_ref().and_then(|file| file.decide(&mut scope, None));
+        let decision = self.middlewares.as_ref().and_then(|file| {
+            scope.changes.routed_by = Some(Box::new(scope.url().clone()));
+            file.decide(&mut scope, None)
+        });
         decision.unwrap_or(Decision::Proxy(scope.changes))
     }
 

@@ -102,9 +102,13 @@ impl Pattern {
     }
 
     pub fn shape(&self) -> Option<Shape> {
-        Shape::of(match self {
+        Shape::of(self.as_str())
+    }
+
+    pub fn as_str(&self) -> &str {
+        match self {
             Self::Linear(regex) => regex.as_str(),
             Self::Backtracking(regex) => regex.as_str(),
-        })
+        }
     }
 }

@@ -10,7 +10,7 @@ use super::scope::Scope;
 use super::target::{self, Query};
 use super::template::{Function, Part, Template};
 use super::variable::Variable;
-use super::{Answer, Decision, Destination, Rewrite};
+use super::{Answer, Decision, Destination, Rewrite, Window};
 use crate::files::Place;
 use crate::wire::{headers, is_under, percent, spelling};
 
@@ -30,6 +30,9 @@ pub struct Rule {
     /// No later rule runs. Only a rewrite or no action can leave this open.
     pub stop: bool,
     pub manner: Manner,
+    /// Of a row of a list: its `from`, and its dates.
+    pub written: Option<Box<str>>,
+    pub window: Option<Window>,
     /// Worked out when first needed.
     pub matches_few: OnceLock<bool>,
 }
@@ -110,6 +113,8 @@ impl Rule {
             action,
             stop: true,
             manner: Manner::Own,
+            written: None,
+            window: None,
             matches_few: OnceLock::new(),
         }
     }
@@ -146,6 +151,9 @@ impl Rule {
 
     fn matches(&self, scope: &mut Scope<'_>) -> Result<bool, GaveUp> {
         let Some(start) = self.subject_start(scope)? else { return Ok(false) };
+        if self.window.is_some_and(|window| !scope.trace.is_within(&window)) {
+            return Ok(false);
+        }
         let parts = || self.conditions.list.iter().flat_map(|condition| condition.input.all_parts());
         // Groups cost more than a match, and most matches end at the conditions.
         let needs_groups_first = self.conditions.list.iter().any(|c| c.input.as_variable().is_none())

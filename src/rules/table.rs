@@ -8,7 +8,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::target::{self, Query};
 use super::text::{Origin, Text};
-use super::{Canonical, Decision, Request, is_redirect};
+use super::{Canonical, Decision, Request, Trace, Window, is_redirect};
 use crate::wire::{Url, percent, split_off};
 
 /// A row, with its text borrowed.
@@ -32,6 +32,8 @@ pub struct Table {
     /// The latest row under each key. Keys only narrow the search: each candidate is compared.
     buckets: HashMap<u32, u32>,
     hasher: DefaultHashBuilder,
+    /// By row; few have dates.
+    windows: HashMap<usize, Window>,
     has_hosts: bool,
     has_queries: bool,
 }
@@ -62,8 +64,19 @@ impl Table {
         self.slots.iter().map(|slot| self.row(slot))
     }
 
+    pub fn get(&self, number: usize) -> Option<Row<'_>> {
+        self.slots.get(number).map(|slot| self.row(slot))
+    }
+
+    pub fn window(&self, number: usize) -> Option<&Window> {
+        self.windows.get(&number)
+    }
+
     /// `None` if the table is full, at 4 GiB of text.
-    pub fn push(&mut self, row: Row<'_>) -> Option<()> {
+    pub fn push(&mut self, row: Row<'_>, window: Option<Window>) -> Option<()> {
+        if let Some(window) = window {
+            self.windows.insert(self.slots.len(), window);
+        }
         let start = self.text.len();
         let ends = [start, start + row.from.len(), start + row.from.len() + row.to.len()];
         let [Ok(from), Ok(to), Ok(end)] = ends.map(u32::try_from) else {
@@ -95,11 +108,13 @@ impl Table {
         &self,
         request: Request<'_>,
         canonical: Option<&Canonical>,
+        trace: &mut Trace,
     ) -> Option<(usize, u32, Decision)> {
         let Url { host, path, query, .. } = request.url;
         let mut first: Option<(usize, u32, Decision)> = None;
         self.for_each_match(host, path, query.as_deref().unwrap_or_default(), |number, row| {
             if first.as_ref().is_none_or(|(earliest, ..)| number < *earliest)
+                && self.window(number).is_none_or(|window| trace.is_within(window))
                 && let Some(decision) = row.decide(request, canonical)
             {
                 first = Some((number, row.line, decision));
@@ -223,6 +238,14 @@ impl<'a> Row<'a> {
         let is_at_rest = url.is_same_page(request.url) || canonical.is_some_and(rests_canonically);
         (!is_at_rest).then(|| Decision::Redirect { url, status: request.keeping_method(self.status) })
     }
+}
+
+/// The same for all spellings of one `[host]/path[?query]`.
+pub fn address_key(source: &str) -> String {
+    let (address, query) = split_off(source, b'?');
+    let mut parameters: Vec<_> = parameter_keys(query.unwrap_or_default()).collect();
+    parameters.sort_unstable();
+    parameters.iter().fold(path_key(address), |key, parameter| format!("{key}&{parameter}"))
 }
 
 fn path_key(path: &str) -> String {

@@ -1,7 +1,9 @@
 //! The record of an evaluation.
 
 use std::fmt::Display;
+use std::time::SystemTime;
 
+use super::Window;
 use crate::files::Place;
 
 #[derive(Clone, Debug)]
@@ -17,6 +19,10 @@ pub struct Trace {
     /// A header, a cookie or the visitor's address had a say, so the outcome is not everyone's.
     pub personal: bool,
     pub(super) read_cookie: bool,
+    /// A visitor is asking, so what fires gets a hit.
+    pub(super) counts: bool,
+    /// The time that dated rows are judged at, unless it is now.
+    pub(super) at: Option<SystemTime>,
 }
 
 impl Trace {
@@ -26,6 +32,21 @@ impl Trace {
 
     pub fn on() -> Self {
         Self { steps: Some(Vec::new()), ..Self::default() }
+    }
+
+    pub fn counting() -> Self {
+        Self { counts: true, ..Self::default() }
+    }
+
+    pub fn at(self, at: Option<SystemTime>) -> Self {
+        Self { at, ..self }
+    }
+
+    /// An outcome that depends on the date is not one to cache, or to write into pages.
+    pub(super) fn is_within(&mut self, window: &Window) -> bool {
+        self.personal |= self.at.is_none();
+        let time = self.at.unwrap_or_else(SystemTime::now);
+        window.has_begun(time) && !window.has_ended(time)
     }
 
     pub fn note(&mut self, place: impl FnOnce() -> Place, effect: impl Display) {

@@ -47,7 +47,7 @@ pub async fn serve<H: Handler>(handler: Rc<H>, tls: Option<Arc<Tls>>, arrival: A
     if let Some(limit) = handler.most_connections(peer.address) {
         seat.counted = Some(Counted::new(peer.address, limit).ok_or_else(|| refuse(peer))?);
     }
-    if tls.as_ref().is_some_and(|tls| tls.is_sniffed) {
+    if tls.is_some() && handler.sniffs_tls() {
         let is_tls = watchdog.before_http(Box::pin(opening::starts_with(&stream, TLS_HANDSHAKE))).await?;
         peer.scheme = if is_tls { Scheme::Https } else { Scheme::Http };
     }
@@ -183,6 +183,9 @@ impl Watchdog {
             }
         }
         wind_down(connection.as_mut());
-        connection.await;
+        // HTTP/2 waits for the answer to a ping, which may never come.
+        while timeout(GRACE, &mut connection).await.is_err() && !(is_http2 && self.activity.has_rested(GRACE))
+        {
+        }
     }
 }

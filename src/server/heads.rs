@@ -31,7 +31,7 @@ impl LengthFinder {
     }
 }
 
-/// Follows the frames of HTTP/2, to tell when a head has begun and not ended.
+/// Follows the frames of HTTP/2, to tell when a head has begun and not ended, and what is mere chatter.
 pub struct Frames {
     /// What is still to come of the preface, or of a frame's payload.
     payload: usize,
@@ -40,19 +40,31 @@ pub struct Frames {
     is_in_head: bool,
     /// How many heads have begun.
     heads: u64,
+    /// The bytes of the answers to pings and settings that are still to be written.
+    chatter: usize,
 }
 
 impl Default for Frames {
     fn default() -> Self {
         const PREFACE: usize = 24;
-        Self { payload: PREFACE, header: [0; 9], filled: 0, is_in_head: false, heads: 0 }
+        Self { payload: PREFACE, header: [0; 9], filled: 0, is_in_head: false, heads: 0, chatter: 0 }
     }
 }
 
 impl Frames {
     const HEADERS: u8 = 1;
+    const SETTINGS: u8 = 4;
+    const PING: u8 = 6;
     const CONTINUATION: u8 = 9;
+    const ACK: u8 = 1;
     const END_HEADERS: u8 = 4;
+
+    /// Whether a write of this length is more than such answers, which are no sign of life.
+    pub fn is_more_than_chatter(&mut self, length: usize) -> bool {
+        let is_more = length > self.chatter;
+        self.chatter = self.chatter.saturating_sub(length);
+        is_more
+    }
 
     /// The number of the head that is unfinished.
     pub fn open_head(&self) -> Option<u64> {
@@ -70,10 +82,16 @@ impl Frames {
                 if self.filled > 0 {
                     continue;
                 }
-                let [high, middle, low, kind, ..] = self.header;
+                let [high, middle, low, kind, flags, ..] = self.header;
                 self.payload = u32::from_be_bytes([0, high, middle, low]) as usize;
                 self.is_in_head |= kind == Self::HEADERS;
                 self.heads += u64::from(kind == Self::HEADERS);
+                self.chatter += match kind {
+                    _ if flags & Self::ACK != 0 => 0,
+                    Self::PING => self.header.len() + self.payload,
+                    Self::SETTINGS => self.header.len(),
+                    _ => 0,
+                };
             }
             let [_, _, _, kind, flags, ..] = self.header;
             let ends_head =

@@ -49,6 +49,11 @@ pub trait Handler: 'static {
         false
     }
 
+    /// Whether a connection's first byte says if it has TLS, and not its listener.
+    fn sniffs_tls(&self) -> bool {
+        false
+    }
+
     /// Whether a peer may name the visitor, with the PROXY protocol.
     fn trusts(&self, _peer: IpAddr) -> bool {
         false

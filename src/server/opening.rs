@@ -9,17 +9,16 @@ use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 
 const LARGEST_PROXY_HEADER: usize = 4096;
-/// A peek does not wait for more than has come.
-const PAUSE: Duration = Duration::from_millis(10);
+const FIRST_PAUSE: Duration = Duration::from_millis(10);
 
 pub async fn starts_with(stream: &TcpStream, start: &[u8]) -> io::Result<bool> {
-    let mut seen = [0; 16];
+    let (mut seen, mut pause) = ([0; 16], FIRST_PAUSE);
     loop {
         let length = stream.peek(&mut seen[..start.len()]).await?;
         if length == 0 || length == start.len() || !start.starts_with(&seen[..length]) {
             return Ok(seen[..length] == *start);
         }
-        tokio::time::sleep(PAUSE).await;
+        wait_longer(&mut pause).await;
     }
 }
 
@@ -28,7 +27,7 @@ pub async fn proxied_address(stream: &mut TcpStream) -> io::Result<Option<IpAddr
     if !starts_with(stream, b"PROXY ").await? && !starts_with(stream, v2::PROTOCOL_PREFIX).await? {
         return Ok(None);
     }
-    let mut seen = vec![0; LARGEST_PROXY_HEADER];
+    let (mut seen, mut pause) = (vec![0; LARGEST_PROXY_HEADER], FIRST_PAUSE);
     loop {
         let length = stream.peek(&mut seen).await?;
         let (size, address) = match HeaderResult::parse(&seen[..length]) {
@@ -51,7 +50,7 @@ pub async fn proxied_address(stream: &mut TcpStream) -> io::Result<Option<IpAddr
                 if length < seen.len()
                     && (unfinished.is_incomplete() || !seen[..length].contains(&b'\n')) =>
             {
-                tokio::time::sleep(PAUSE).await;
+                wait_longer(&mut pause).await;
                 continue;
             }
             _ => return Err(ErrorKind::InvalidData.into()),
@@ -59,4 +58,10 @@ pub async fn proxied_address(stream: &mut TcpStream) -> io::Result<Option<IpAddr
         stream.read_exact(&mut seen[..size]).await?;
         return Ok(address.map(|address: IpAddr| address.to_canonical()));
     }
+}
+
+/// A peek does not wait for more than has come. Doubling keeps a peer who sends no more cheap.
+async fn wait_longer(pause: &mut Duration) {
+    tokio::time::sleep(*pause).await;
+    *pause = pause.saturating_mul(2);
 }

@@ -50,11 +50,13 @@ impl<S> Watched<S> {
         }
     }
 
-    fn note_write(&self, written: &Poll<io::Result<usize>>) {
-        // The answer to a ping is no sign of life.
-        const PING: usize = 17;
-        let least = if matches!(self.heads, Heads::Http2(_)) { PING + 1 } else { 0 };
-        if matches!(written, Poll::Ready(Ok(length)) if *length >= least) {
+    fn note_write(&mut self, written: &Poll<io::Result<usize>>) {
+        let Poll::Ready(Ok(length)) = written else { return };
+        let is_progress = match &mut self.heads {
+            Heads::Http1(_) => true,
+            Heads::Http2(frames) => frames.is_more_than_chatter(*length),
+        };
+        if is_progress {
             self.activity.note_write();
         }
     }

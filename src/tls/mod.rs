@@ -27,20 +27,18 @@ use crate::log;
 
 /// Lives as long as the process, so that session tickets outlive reloads.
 pub struct Tls {
-    /// A connection's first byte says whether it has TLS, and not its listener.
-    pub is_sniffed: bool,
     pub challenges: Challenges,
     config: Arc<ServerConfig>,
     resolver: Arc<Resolver>,
 }
 
 impl Tls {
-    pub fn new(certificates: Certificates, data_dir: &Path, is_sniffed: bool) -> Result<Self, rustls::Error> {
+    pub fn new(certificates: Certificates, data_dir: &Path) -> Result<Self, rustls::Error> {
         let (folder, local) = (ArcSwap::from_pointee(certificates), LocalCa::new(data_dir));
         let resolver = Arc::new(Resolver { folder, obtained: ArcSwap::default(), local });
         let mut config = server_config(Arc::<Resolver>::clone(&resolver), &[b"h2", b"http/1.1"])?;
         config.ticketer = rustls::crypto::aws_lc_rs::Ticketer::new()?;
-        Ok(Self { is_sniffed, challenges: Challenges::default(), config: Arc::new(config), resolver })
+        Ok(Self { challenges: Challenges::default(), config: Arc::new(config), resolver })
     }
 
     /// By name, in seconds since 1970. The local CA's are left out: they renew themselves.

@@ -14,6 +14,8 @@ use super::{Backend, Server};
 use crate::wire::Body;
 
 const MOST_IDLE: usize = 256;
+/// Requests that share a connection of HTTP/2. Servers are advised to allow no fewer.
+const MOST_STREAMS: usize = 100;
 const LONGEST_IDLE: Duration = Duration::from_secs(50);
 /// A new connection resolves the name again, so a server that has moved is found within this time.
 const LONGEST_LIFE: Duration = Duration::from_secs(60);
@@ -57,13 +59,15 @@ struct Connection {
     sender: Sender,
     opened: Instant,
     used: Instant,
+    /// Of HTTP/2: the pool and each lease hold a clone.
+    users: Rc<()>,
 }
 
 impl Connection {
     fn is_ready(&self) -> bool {
         match &self.sender {
             Sender::Http1(sender) => sender.is_ready(),
-            Sender::Http2(sender) => sender.is_ready(),
+            Sender::Http2(sender) => sender.is_ready() && Rc::strong_count(&self.users) <= MOST_STREAMS,
         }
     }
 
@@ -78,7 +82,7 @@ impl Connection {
     fn share(&mut self) -> Option<Self> {
         let Sender::Http2(sender) = &self.sender else { return None };
         self.used = Instant::now();
-        Some(Self { sender: Sender::Http2(sender.clone()), ..*self })
+        Some(Self { sender: Sender::Http2(sender.clone()), users: Rc::clone(&self.users), ..*self })
     }
 }
 
@@ -94,11 +98,20 @@ impl Pool {
     }
 
     pub fn adopt(self, sender: Sender, busy: Busy) -> Lease {
-        let mut connection = Connection { sender, opened: Instant::now(), used: Instant::now() };
+        let mut connection =
+            Connection { sender, opened: Instant::now(), used: Instant::now(), users: Rc::default() };
         if let Some(shared) = connection.share() {
-            *self.0.borrow_mut() = vec![shared];
+            self.keep(shared);
         }
         Lease { connection, pool: self, reused: false, _busy: busy }
+    }
+
+    fn keep(&self, connection: Connection) {
+        let mut idle = self.0.borrow_mut();
+        if idle.len() == MOST_IDLE {
+            idle.remove(0);
+        }
+        idle.push(connection);
     }
 }
 
@@ -132,16 +145,12 @@ impl Lease {
     pub fn give_back(mut self) {
         self.connection.used = Instant::now();
         if !self.is_http2() && self.connection.is_usable(self.connection.used) {
-            let mut idle = self.pool.0.borrow_mut();
-            if idle.len() == MOST_IDLE {
-                idle.remove(0);
-            }
-            idle.push(self.connection);
+            self.pool.keep(self.connection);
         }
     }
 
     /// After a failure, so that no later request shares a connection that may be dead.
     pub fn discard(self) {
-        self.pool.0.borrow_mut().retain(|other| !self.is_http2() || other.opened != self.connection.opened);
+        self.pool.0.borrow_mut().retain(|other| !Rc::ptr_eq(&other.users, &self.connection.users));
     }
 }

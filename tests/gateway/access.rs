@@ -83,11 +83,15 @@ fn only_the_move_to_https_is_told_without_a_password() {
         password()
     );
     let gateway = Folder::with_config(&shop(&named("a").url, &settings))
-        .with("r.csv", "/in,/staff/a\n/staff/a,/staff/b\n/staff/b,/staff/c")
+        .with("r.csv", "/in,/staff/a\n/staff/a,/staff/b\n/staff/b,/staff/c\n/secure/a,/secure/launch\n/staff/z,https://partner.test/launch")
         .serve();
     assert_eq!(gateway.get("shop.test/secure").redirect(), (301, "https://shop.test/secure"));
     assert_eq!(gateway.get("shop.test/in").redirect(), (301, "http://shop.test/staff/a"));
-    assert_eq!(gateway.get("shop.test/staff/a").status(), 401);
+    assert_eq!(gateway.get("shop.test/secure/a").redirect(), (307, "https://shop.test/secure/a"));
+    assert_eq!(
+        ["shop.test/staff/a", "shop.test/staff/z"].map(|address| gateway.get(address).status()),
+        [401, 401]
+    );
     assert_eq!(
         gateway.send(&get("shop.test/staff/a").signed_in("ann:secret")).redirect(),
         (301, "http://shop.test/staff/c")

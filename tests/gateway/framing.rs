@@ -103,7 +103,15 @@ fn header_timeout_covers_a_later_head_of_http2() {
 fn pings_do_not_keep_an_idle_connection_of_http2_open() {
     let (_gateway, mut visitor) = http2("idle_timeout = '500ms'");
     eventually("the gateway says goodbye", || {
-        visitor.write(frame(PING, 0, 0, &[0; 8]));
-        next_kind(&mut visitor) == GOAWAY
+        visitor.write(frame(PING, 0, 0, &[0; 8]).repeat(3));
+        (0..3).any(|_| next_kind(&mut visitor) == GOAWAY)
     });
+}
+
+#[test]
+#[cfg(unix)]
+fn an_idle_connection_of_http2_that_answers_nothing_does_not_hold_up_a_stop() {
+    let (gateway, mut visitor) = http2("shutdown_timeout = '1m'");
+    gateway.terminate();
+    visitor.until_closed();
 }

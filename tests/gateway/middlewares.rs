@@ -175,6 +175,7 @@ fn a_router_whose_middleware_we_lack_is_never_served_without_it() {
             "ipstrategy.depth`: it is not honoured",
         ),
         (".middlewares.m.basicauth.users=ann:plain-password", "make one with `htpasswd"),
+        (".middlewares.m.compress=true\n.routers.admin.entrypoints=wbe", "no listener is named `wbe`"),
         (".middlewares.m.chain.middlewares=m", "its chains go round"),
     ] {
         let labels = format!(
@@ -199,4 +200,66 @@ fn no_spelling_slips_past_a_guarded_router() {
     let statuses = ["/%61dmin", "/Admin", "//admin", "/x/../admin", "/x/../y"]
         .map(|path| gateway.get(&format!("shop.test{path}")).status());
     assert_eq!(statuses, [403, 400, 400, 400, 200]);
+}
+
+#[test]
+fn a_final_slash_in_a_guarded_prefix_opens_no_way_round_it() {
+    let labels = ".routers.admin.rule=Host(`shop.test`) && PathPrefix(`/admin/`)
+        .routers.admin.middlewares=m
+        .middlewares.m.ipallowlist.sourcerange=10.0.0.0/8";
+    let gateway = behind_labels(&named("a"), labels);
+    assert_eq!(
+        ["/admin/", "//admin/", "/admin/.", "/a%20b/"]
+            .map(|path| gateway.get(&format!("shop.test{path}")).status()),
+        [403, 400, 403, 200]
+    );
+}
+
+#[test]
+fn no_spelling_reaches_a_path_that_the_rule_leaves_out() {
+    for (rule, paths) in [
+        ("!PathPrefix(`/sitecore`)", ["/Public/a%20b", "//sitecore", "/Sitecore"]),
+        ("PathPrefix(`/Public/`)", ["/Public/a%20b/", "/Public/../sitecore", "/Public/%2e%2e/sitecore"]),
+    ] {
+        let gateway = behind_labels(&named("a"), &format!(".routers.web.rule={rule}"));
+        assert_eq!(
+            paths.map(|path| gateway.get(&format!("shop.test{path}")).status()),
+            [200, 400, 400],
+            "{rule}"
+        );
+    }
+}
+
+#[test]
+fn foregate_hosts_adds_no_router_that_lacks_the_middlewares() {
+    let backend = named("a");
+    let labels = "foregate.hosts=shop.test\n.routers.z.middlewares=m\n.middlewares.m.ipallowlist.sourcerange=10.0.0.0/8";
+    assert_eq!(
+        Engine::new(&[Container::new("shop/web", &backend).labelled(labels)])
+            .gateway()
+            .get("shop.test/")
+            .status(),
+        403
+    );
+}
+
+#[test]
+fn a_rules_rewrite_meets_its_routes_guard_beside_a_prefix_middleware() {
+    let backend = named("a");
+    let labels = "foregate.rules=r.toml
+        foregate.route=[{ path = '/admin', allow = ['10.0.0.0/8'] }]
+        .routers.web.middlewares=m
+        .middlewares.m.addprefix.prefix=/app";
+    let folder = Engine::new(&[Container::new("shop/web", &backend).labelled(labels)]).folder("");
+    let gateway = folder.with("r.toml", "[[rule]]\nmatch = '^/go$'\nrewrite = '/admin/a'").serve();
+    assert_eq!(["web-shop/go", "web-shop/other"].map(|address| gateway.get(address).status()), [403, 200]);
+}
+
+#[test]
+fn a_reply_that_varies_on_the_real_ip_is_not_stored() {
+    let gateway =
+        behind_labels(&Backend::always(reply(200).with("Vary", "X-Real-IP")), "foregate.cache.ttl=1h");
+    assert!(
+        gateway.get("shop.test/").header("cache-status").unwrap().contains("varies on the visitor's address")
+    );
 }

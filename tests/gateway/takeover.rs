@@ -75,3 +75,17 @@ fn systemd_is_told_when_the_process_is_ready() {
     let length = systemd.recv(&mut message).unwrap();
     assert_eq!(message[..length], *format!("READY=1\nMAINPID={}\n", gateway.child.id()).as_bytes());
 }
+
+#[test]
+fn a_successor_that_cannot_see_the_containers_does_not_take_over() {
+    let (backend, engine) = (named("a"), Engine::new(&[]));
+    engine.set(&[Container::new("shop/web", &backend)]);
+    let first = engine.gateway();
+    let config =
+        format!("[docker]\nendpoint = '{}'\n[listen]\nhttp = '{}'", engine.endpoint, first.address("http"));
+    first.after(|folder| folder.write_config(&config), "reloaded the config");
+    engine.set_down(true);
+    let outcome = first.folder.run(&["serve"]);
+    assert!(outcome.code == 1 && outcome.text.contains("routes would be lost"), "{outcome:?}");
+    assert_eq!(first.get("web-shop/").text(), "a");
+}

@@ -83,7 +83,10 @@ fn a_session_is_resumed_across_a_reload_in_tls_1_2_and_1_3() {
 fn testssl_finds_no_fault_of_medium_or_higher_but_for_trust() {
     // It takes any compressed page for BREACH, and wants some security header.
     let backend = Backend::always(html(&"<p>Shop".repeat(500)).with("Cache-Control", "private"));
-    let gateway = Gateway::start(&shop(&backend.url, "hsts = true\nresponse_headers = { X-Content-Type-Options = 'nosniff' }"));
+    let gateway = Gateway::start(&shop(
+        &backend.url,
+        "hsts = true\nresponse_headers = { X-Content-Type-Options = 'nosniff' }",
+    ));
     let (report, target) =
         (gateway.folder.path("report.json"), format!("shop.test:{}", gateway.address("https").port()));
     let mut command = Command::new("testssl");

@@ -21,7 +21,7 @@ impl<S: Sites> Checker<'_, S> {
         if self.loops == MOST_FAULTS {
             return;
         }
-        match (self.visit(home, &url, &mut Trace::off()), source) {
+        match (self.visit(home, &url, &mut Trace::off().at(Some(self.time))), source) {
             (Some(Err(endless)), _) => self.report_loop(home, &url, &endless.last, real),
             (Some(Ok(Decision::Redirect { status, .. })), Some((place, own)))
                 if is_permanent(own) && !is_permanent(status) =>
@@ -35,10 +35,10 @@ impl<S: Sites> Checker<'_, S> {
     /// Starts again from where the chain was cut, to leave out the lines that only lead into it.
     fn report_loop(&mut self, home: &Visit, start: &Url, last: &Url, real: bool) {
         self.loops += 1;
-        let mut trace = Trace::on();
+        let mut trace = Trace::on().at(Some(self.time));
         let circles = matches!(self.visit(home, last, &mut trace), Some(Err(_)));
         if !circles {
-            trace = Trace::on();
+            trace = Trace::on().at(Some(self.time));
             self.visit(home, start, &mut trace);
         }
         let places = trace.places();
@@ -52,7 +52,7 @@ impl<S: Sites> Checker<'_, S> {
         let steps = trace.steps();
         let real = real || steps.iter().skip(1).any(|step| step.effect == steps[0].effect);
         let lines = Place::list(&places);
-        let problem = first.problem(match (circles, !names_address) {
+        let mut problem = first.problem(match (circles, !names_address) {
             (true, true) => format!("the redirects at {lines} form a loop; change or remove one of them"),
             (true, false) => format!(
                 "the redirects at {lines} form a loop for addresses such as {}; change one of them",
@@ -62,6 +62,7 @@ impl<S: Sites> Checker<'_, S> {
                 "the chain through {lines} has over {MOST_HOPS} hops; point its first rows at its end"
             ),
         });
+        problem.cycle.clone_from(&places);
         // A loop that turns on a header, or only grows from a made-up address, may be one that no visitor meets.
         if real && !trace.personal {
             self.report.error(problem);
@@ -81,7 +82,7 @@ impl<S: Sites> Checker<'_, S> {
         if self.warnings >= MOST_FAULTS {
             return;
         }
-        let mut trace = Trace::on();
+        let mut trace = Trace::on().at(Some(self.time));
         self.visit(home, url, &mut trace);
         let hop = trace.steps().iter().find(|step| step.effect.contains(&format!("({})", status.as_u16())));
         if let Some(hop) = hop.filter(|_| {

@@ -4,13 +4,14 @@ mod chains;
 mod shadows;
 
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use http::HeaderMap;
 
 use super::chain::Endless;
 use super::rule::{Action, Rule};
 use super::text::{Origin, Text};
-use super::{Decision, Request, RuleFile, RuleSet, Sites, Trace, resolve, target};
+use super::{Decision, Request, RuleFile, RuleSet, Sites, Trace, Window, resolve, target};
 use crate::files::{Place, Report};
 use crate::wire::{Url, Visit};
 
@@ -28,6 +29,9 @@ pub struct Checker<'a, S> {
     report: &'a mut Report,
     /// Each by its lines.
     known_loops: Vec<Vec<Place>>,
+    now: SystemTime,
+    /// When the row that is being checked is first in force: a loop closes with its latest row.
+    time: SystemTime,
     loops: usize,
     warnings: usize,
 }
@@ -39,7 +43,18 @@ impl<'a, S: Sites> Checker<'a, S> {
         has_host: &'a dyn Fn(&str) -> bool,
         report: &'a mut Report,
     ) -> Self {
-        Self { sites, homes, has_host, report, known_loops: Vec::new(), loops: 0, warnings: 0 }
+        let now = SystemTime::now();
+        Self {
+            sites,
+            homes,
+            has_host,
+            report,
+            known_loops: Vec::new(),
+            now,
+            time: now,
+            loops: 0,
+            warnings: 0,
+        }
     }
 
     /// `sets` are those of the site's routes.
@@ -64,7 +79,8 @@ impl<'a, S: Sites> Checker<'a, S> {
         let file = &set.files[position];
         let Some(first) = self.homes.first() else { return };
         let (mut base, mut place) = (first.url.clone(), Place::new(&file.name, 0));
-        for row in file.table.rows() {
+        for (number, row) in file.table.rows().enumerate() {
+            self.set_time(file.table.window(number));
             let (host, path, query) = row.source();
             place.line = row.line;
             (if host.is_empty() { &first.url.host } else { host }).clone_into(&mut base.host);
@@ -85,6 +101,7 @@ impl<'a, S: Sites> Checker<'a, S> {
 
     fn check_rule(&mut self, set: &RuleSet, rule: &Rule) {
         let Some(first) = self.homes.first() else { return };
+        self.set_time(rule.window.as_ref());
         let examples = examples(rule, &first.url);
         self.check_rule_is_reached(set, rule, &examples);
         let Action::Redirect(to, status) = &rule.action else { return };
@@ -112,6 +129,10 @@ impl<'a, S: Sites> Checker<'a, S> {
         let rules = self.sites.rules_for(url, home)?;
         let headers = HeaderMap::new();
         Some(resolve(self.sites, rules, Request { url, ..Request::new(home, &headers) }, trace))
+    }
+
+    fn set_time(&mut self, window: Option<&Window>) {
+        self.time = window.and_then(|window| window.starts).map_or(self.now, |start| start.max(self.now));
     }
 
     fn warn(&mut self, place: &Place, message: String) {

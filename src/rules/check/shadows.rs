@@ -24,7 +24,7 @@ impl<S: Sites> Checker<'_, S> {
             return self.warn(place, format!("this row can never fire, since {} is not among this site's hosts; add it, or leave the host out", url.host));
         }
         // Most rows pass this quick look, which keeps a long list quick to load.
-        let (headers, mut trace) = (HeaderMap::new(), Trace::off());
+        let (headers, mut trace) = (HeaderMap::new(), Trace::off().at(Some(self.time)));
         let mut scope = Scope::new(Request { url, ..Request::new(first, &headers) }, &set.facts, &mut trace);
         let own = &set.files[position];
         let mut earlier = set.files[..position].iter();
@@ -78,7 +78,7 @@ impl<S: Sites> Checker<'_, S> {
 
     /// The first line that acts on `url`, unless the visit also reaches `own`.
     fn taker(&self, url: &Url, own: &Place) -> Option<Place> {
-        let mut trace = Trace::on();
+        let mut trace = Trace::on().at(Some(self.time));
         self.visit(self.homes.first()?, url, &mut trace)?.ok()?;
         let is_reached = trace.personal || trace.steps().iter().any(|step| step.place == *own);
         trace.steps().first().filter(|_| !is_reached).map(|step| step.place.clone())

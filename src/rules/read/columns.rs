@@ -27,6 +27,7 @@ const TO: [&str; 8] = ["to", "target", "destination", "new", "dest", "final", "l
 const STATUS: [&str; 7] =
     ["statuscode", "code", "httpstatus", "httpstatuscode", "httpcode", "responsecode", "status"];
 const FILLERS: [&str; 7] = ["urls", "url", "uri", "path", "address", "link", "page"];
+const OFF: [&str; 9] = ["disabled", "inactive", "trashed", "false", "no", "off", "0", "delete", "ignore"];
 /// Only a crawler's list of links has these.
 const OF_LINKS: [&str; 4] = ["anchor", "anchortext", "alttext", "follow"];
 
@@ -44,6 +45,9 @@ pub struct Columns {
     pub matching: Option<usize>,
     /// Says whether the row is in use.
     pub state: Option<usize>,
+    pub starts: Option<usize>,
+    pub ends: Option<usize>,
+    pub note: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,6 +66,11 @@ pub enum Export {
 }
 
 impl Columns {
+    /// From, to and status, as a list without a header has them.
+    pub fn in_order() -> Self {
+        Self { to: 1, status: Some(2), ..Self::default() }
+    }
+
     pub fn from_header(cells: &[&str]) -> Option<Self> {
         if cells.iter().any(|cell| is_address(cell)) {
             return None;
@@ -87,6 +96,9 @@ impl Columns {
             permanent: find(&["permanent", "ispermanent"]),
             matching: find(&["regex", "isregex", "format", "matching", "matchtype"]),
             state: find(&["enabled", "active", "command"]),
+            starts: find(&["starts", "startdate", "validfrom"]),
+            ends: find(&["ends", "enddate", "validuntil", "expires"]),
+            note: find(&["note", "notes", "comment", "comments"]),
         };
         if find(&OF_LINKS).is_some() && has(&["type"]) {
             columns.export = Export::Links;
@@ -100,6 +112,20 @@ impl Columns {
             columns.export = Export::Crawl;
         }
         Some(columns)
+    }
+
+    pub fn is_enabled(&self, cells: &[&str]) -> bool {
+        !is_one_of(self.state, cells, &OFF)
+    }
+
+    /// A row's target and status.
+    pub fn outcome_in<'a>(&self, cells: &[&'a str]) -> (&'a str, &'a str) {
+        match (cells.get(self.to).copied().unwrap_or_default(), self.status_in(cells)) {
+            // People write a page that is gone as `/old,410`.
+            (to @ ("404" | "410"), "") => ("", to),
+            (to, "") if is_one_of(self.permanent, cells, &["false", "no", "0"]) => (to, "302"),
+            outcome => outcome,
+        }
     }
 
     /// The cell that gives a row's status; empty if none does.
@@ -123,10 +149,8 @@ impl Columns {
 
     /// For a sheet with no header, or one in another language: the old address, then the new one.
     pub fn from_data(cells: &[&str]) -> Option<Self> {
-        let is_one_of = |column: usize, words: &[&str]| {
-            cells.get(column).is_some_and(|cell| words.iter().any(|word| cell.eq_ignore_ascii_case(word)))
-        };
-        let in_order = Self { to: 1, status: Some(2), ..Self::default() };
+        let is_one_of = |column: usize, words: &[&str]| is_one_of(Some(column), cells, words);
+        let in_order = Self::in_order();
         // Yoast translates its header, but not these.
         if is_one_of(3, &["plain", "regex"]) {
             return Some(Self { matching: Some(3), ..in_order });
@@ -158,6 +182,12 @@ impl Columns {
         let is_free = cells.get(to + 1).is_none_or(|cell| parse_status(cell).is_ok());
         Some(Self { from, to, status: status.or(is_free.then_some(to + 1)), ..Self::default() })
     }
+}
+
+pub(super) fn is_one_of(column: Option<usize>, cells: &[&str], words: &[&str]) -> bool {
+    column
+        .and_then(|column| cells.get(column))
+        .is_some_and(|cell| words.iter().any(|word| cell.eq_ignore_ascii_case(word)))
 }
 
 fn may_name_status(heading: &str) -> bool {

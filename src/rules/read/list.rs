@@ -12,7 +12,7 @@ use crate::rules::table::{Row, Table};
 use crate::rules::target::{self, Query, looks_like_host};
 use crate::rules::template::Template;
 use crate::rules::variable::Variable;
-use crate::rules::{Answer, RuleFile, is_redirect};
+use crate::rules::{Answer, RuleFile, Window, is_redirect};
 use crate::wire::{Url, percent, split_off};
 
 /// Each is compiled on its own, which takes time and memory that exact rows do not.
@@ -41,11 +41,13 @@ pub struct List<'a> {
     report: &'a mut Report,
     table: Table,
     rules: Vec<Rule>,
+    /// Of the row that is being added.
+    pub window: Option<Window>,
 }
 
 impl<'a> List<'a> {
     pub fn new(name: &Arc<str>, report: &'a mut Report) -> Self {
-        Self { name: Arc::clone(name), report, table: Table::default(), rules: Vec::new() }
+        Self { name: Arc::clone(name), report, table: Table::default(), rules: Vec::new(), window: None }
     }
 
     /// For rows that stand in a file that this one includes.
@@ -105,6 +107,7 @@ impl<'a> List<'a> {
         };
         let mut rule = Rule::new(self.place(entry.line), pattern, action);
         (rule.manner, rule.subject.with_query) = (Manner::ListRow, with_query);
+        (rule.written, rule.window) = (Some(entry.from.into()), self.window);
         Ok(rule)
     }
 
@@ -134,7 +137,7 @@ impl<'a> List<'a> {
         if self.is_repeat(row) {
             return Ok(());
         }
-        self.table.push(row).ok_or_else(|| "the list is too large; split it".to_owned())
+        self.table.push(row, self.window).ok_or_else(|| "the list is too large; split it".to_owned())
     }
 
     fn check_target(&mut self, entry: Entry<'_>) -> Result<(), String> {
@@ -155,11 +158,11 @@ impl<'a> List<'a> {
     fn is_repeat(&mut self, row: Row<'_>) -> bool {
         let (host, path, query) = row.source();
         let mut earlier = None;
-        self.table.for_each_match(host, path, query, |_, other| {
+        self.table.for_each_match(host, path, query, |number, other| {
             let agrees = (other.to, other.status) == (row.to, row.status);
             // A row that respells its own address lets its target through, to later rows.
             let is_wider = !other.exact_case || row.exact_case;
-            if is_wider && (agrees || !other.may_be_own_target()) {
+            if is_wider && self.table.window(number).is_none() && (agrees || !other.may_be_own_target()) {
                 earlier = Some((other.line, other.from.len() < row.from.len(), agrees));
             }
         });

@@ -27,10 +27,6 @@ impl Move {
         self.rule(Place::whole("")).map(drop)
     }
 
-    pub fn is_rewrite(&self) -> bool {
-        matches!(self, Self::StripPrefix(_) | Self::AddPrefix(_))
-    }
-
     fn rule(&self, place: Place) -> Result<Rule, String> {
         let anything = || Pattern::new("^.*$", false);
         let rewrite = |parts| Action::Rewrite(Target { template: Template(parts), query: Query::Append });

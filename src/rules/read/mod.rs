@@ -19,7 +19,10 @@ use std::sync::Arc;
 use super::RuleFile;
 use crate::files::sheet::is_workbook;
 use crate::files::{Problem, Report, text};
+pub use columns::Columns;
 use list::List;
+pub use list::{parse_status, source};
+pub use sheet::{check_row, survey};
 
 /// What a reader may ask of the outside.
 pub struct Context<'a> {

@@ -1,17 +1,18 @@
 //! One row of a sheet, in the meaning that its export gives it.
 
+use std::time::SystemTime;
+
 use http::StatusCode;
 
 use super::columns::{Columns, Export, is_address};
 use super::list::{Entry, List, parse_status, source};
+use crate::rules::Window;
 use crate::rules::condition::{Condition, Conditions};
 use crate::rules::pattern::Pattern;
 use crate::rules::syntax;
 use crate::rules::target::Query;
 use crate::rules::variable::Variable;
 use crate::wire::percent;
-
-const OFF: [&str; 9] = ["disabled", "inactive", "trashed", "false", "no", "off", "0", "delete", "ignore"];
 
 pub fn add(list: &mut List<'_>, line: u32, cells: &[&str], columns: Columns) -> Result<(), String> {
     let cell =
@@ -21,7 +22,7 @@ pub fn add(list: &mut List<'_>, line: u32, cells: &[&str], columns: Columns) -> 
     };
     let (from, to, status) = (cell(Some(columns.from)), cell(Some(columns.to)), columns.status_in(cells));
     check_cuts(cells, columns)?;
-    if is(columns.state, &OFF)
+    if !columns.is_enabled(cells)
         || (columns.export == Export::Crawl && (!status.starts_with('3') || status == "304"))
     {
         return Ok(());
@@ -32,12 +33,11 @@ pub fn add(list: &mut List<'_>, line: u32, cells: &[&str], columns: Columns) -> 
         list.warn(line, "the export does not say where this row leads, so it was passed over; write it as a plain redirect");
         return Ok(());
     }
-    // People write a page that is gone as `/old,410`.
-    let (to, status) = match (to, status) {
-        ("404" | "410", "") => ("", to),
-        (_, "") if is(columns.permanent, &["false", "no", "0"]) => (to, "302"),
-        _ => (to, status),
-    };
+    list.window = Window::parse(cell(columns.starts), cell(columns.ends))?;
+    if list.window.is_some_and(|window| window.has_ended(SystemTime::now())) {
+        return Ok(());
+    }
+    let (to, status) = columns.outcome_in(cells);
     if is_placeholder(to) {
         return Err(format!("`{to}` is not an address; write the target, or put `#` before the row"));
     }

@@ -1,10 +1,12 @@
 //! Redirect lists as tables, the way spreadsheets and people save them.
 
+use std::sync::Arc;
+
 use super::columns::{Columns, Export, is_address};
 use super::list::List;
 use super::row;
-use crate::files::Problem;
 use crate::files::sheet::{self, Workbook};
+use crate::files::{Problem, Report};
 use crate::rules::RuleFile;
 
 /// A header settles the separator, whatever the rows suggest.
@@ -13,19 +15,56 @@ const HEADER_SCORE: usize = 1000;
 const HEADER_WITHIN: usize = 4096;
 const MOST_TITLES: usize = 20;
 
+/// A row of a list, or the header of those below it.
+pub struct Line<'a> {
+    pub number: u32,
+    pub cells: &'a [&'a str],
+    pub columns: Columns,
+    pub is_header: bool,
+}
+
 pub fn read_text(text: &str, mut list: List<'_>) -> Result<RuleFile, Problem> {
+    list.reserve_for(text);
+    let mut is_plain_list = true;
+    walk(text, &mut list, |list, line| {
+        is_plain_list &= line.columns.export == Export::Plain;
+        add_line(list, line);
+    })?;
+    let mut file = list.finish();
+    file.is_plain_list = is_plain_list;
+    Ok(file)
+}
+
+/// Visits the very lines that are read as a list, and gives their separator.
+pub fn survey(text: &str, name: &Arc<str>, mut visit: impl FnMut(Line<'_>)) -> Result<u8, Problem> {
+    walk(text, &mut List::new(name, &mut Report::default()), |_, line| visit(line))
+}
+
+/// What is wrong with one row, whatever the others hold.
+pub fn check_row(cells: &[&str], columns: Columns) -> Result<(), String> {
+    let mut report = Report::default();
+    row::add(&mut List::new(&"".into(), &mut report), 0, cells, columns)?;
+    report.warnings.first().map_or(Ok(()), |warning| Err(warning.message.clone()))
+}
+
+fn add_line(list: &mut List<'_>, line: Line<'_>) {
+    if !line.is_header {
+        let outcome = row::add(list, line.number, line.cells, line.columns);
+        list.settle(line.number, outcome);
+    }
+}
+
+fn walk(text: &str, list: &mut List<'_>, visit: impl FnMut(&mut List<'_>, Line<'_>)) -> Result<u8, Problem> {
     let separator = sheet::separator(text, |cells| match Columns::from_header(cells) {
         Some(_) => HEADER_SCORE,
         None => cells.iter().filter(|cell| is_address(cell)).count().min(2),
     });
-    list.reserve_for(text);
-    let mut sheet = Sheet::new(&mut list);
+    let mut sheet = Sheet::new(list, visit);
     sheet::for_each_row(&text[..text.floor_char_boundary(HEADER_WITHIN)], separator, |line, cells| {
         sheet.look_for_header(line, cells)
     });
     sheet::for_each_row(text, separator, |line, cells| sheet.add(line, cells));
-    sheet.finish()?;
-    Ok(list.finish())
+    sheet.finish().map(|()| separator)
 }
 
 /// Reads the first sheet that holds a list. Lines are its row numbers.
@@ -54,7 +93,7 @@ pub fn read_workbook(bytes: Vec<u8>, size_limit: u64, mut list: List<'_>) -> Res
             format!("only the sheet `{first}` is read, not `{other}`; save that one as a file of its own"),
         );
     }
-    let mut sheet = Sheet::new(&mut list);
+    let mut sheet = Sheet::new(&mut list, add_line);
     workbook
         .for_each_row(first, |line, cells| sheet.add(line, cells))
         .map_err(|cause| whole.problem(cause))?;
@@ -62,7 +101,8 @@ pub fn read_workbook(bytes: Vec<u8>, size_limit: u64, mut list: List<'_>) -> Res
     Ok(list.finish())
 }
 
-struct Sheet<'a, 'l> {
+struct Sheet<'a, 'l, V> {
+    visit: V,
     list: &'a mut List<'l>,
     columns: Option<Columns>,
     /// Lines above the list, each with whether it has several cells, as a row would.
@@ -73,9 +113,9 @@ struct Sheet<'a, 'l> {
     links: Option<u32>,
 }
 
-impl<'a, 'l> Sheet<'a, 'l> {
-    fn new(list: &'a mut List<'l>) -> Self {
-        Self { list, columns: None, titles: Vec::new(), header_line: None, links: None }
+impl<'a, 'l, V: FnMut(&mut List<'_>, Line<'_>)> Sheet<'a, 'l, V> {
+    fn new(list: &'a mut List<'l>, visit: V) -> Self {
+        Self { visit, list, columns: None, titles: Vec::new(), header_line: None, links: None }
     }
 
     fn look_for_header(&mut self, line: u32, cells: &[&str]) {
@@ -89,6 +129,7 @@ impl<'a, 'l> Sheet<'a, 'l> {
         if let Some(columns) = Columns::from_header(cells) {
             self.columns = Some(columns);
             self.links = (columns.export == Export::Links).then_some(line);
+            (self.visit)(self.list, Line { number: line, cells, columns, is_header: true });
         } else if ["hyperlink", "ahref"].iter().any(|kind| cells[0].eq_ignore_ascii_case(kind)) {
             self.links = Some(line);
         } else if first.starts_with('#') || first.starts_with("sep=") {
@@ -104,8 +145,7 @@ impl<'a, 'l> Sheet<'a, 'l> {
                 format!("`{first}` is not a redirect, and was passed over; start a note with `#`"),
             );
         } else if let Some(columns) = self.columns.or_else(|| self.guess_columns(line, cells, is_lone_note)) {
-            let outcome = row::add(self.list, line, cells, columns);
-            self.list.settle(line, outcome);
+            (self.visit)(self.list, Line { number: line, cells, columns, is_header: false });
         }
     }
 

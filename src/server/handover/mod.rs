@@ -49,6 +49,10 @@ impl Handover {
         Ok(listener)
     }
 
+    pub fn has_predecessor(&self) -> bool {
+        self.predecessor.is_some()
+    }
+
     /// This process serves: its predecessor may stop, and a successor may come.
     pub fn complete(&mut self) {
         let sockets = std::mem::take(&mut self.sockets);

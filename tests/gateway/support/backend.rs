@@ -48,7 +48,11 @@ impl Backend {
     /// Cuts its connections, whatever they are doing, and stops listening.
     pub fn kill(&self) {
         let connections = self.connections.lock().unwrap().take();
-        connections.iter().flatten().filter_map(Weak::upgrade).for_each(|stream| drop(stream.shutdown(Shutdown::Both)));
+        connections
+            .iter()
+            .flatten()
+            .filter_map(Weak::upgrade)
+            .for_each(|stream| drop(stream.shutdown(Shutdown::Both)));
     }
 
     pub fn always(reply: Message) -> Self {

@@ -1,5 +1,6 @@
 //! A gateway process, mock backends and a raw HTTP/1.1 client.
 
+mod api;
 mod backend;
 mod browser;
 mod caching;
@@ -21,6 +22,7 @@ mod wire;
 
 use std::time::Duration;
 
+pub use api::with_list;
 pub use backend::{Backend, ManualBackend};
 pub use browser::Browser;
 pub use caching::{HIT, STALE_HIT, STORED, bypassed, controlled, eventually, not_stored};

@@ -1,6 +1,6 @@
 //! Certificates, an HTTPS and HTTP/2 client, and an HTTPS backend.
 
-use std::net::{TcpListener, TcpStream};
+use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::Arc;
 use std::{fs, io, thread};
 
@@ -93,6 +93,10 @@ impl Gateway {
 
     /// Asks the HTTPS listener for `host`, and trusts only the PEM certificates in `roots`.
     pub fn handshake(&self, host: &str, roots: &str, protocol: &str) -> io::Result<Secure> {
+        Self::handshake_at(self.address("https"), host, roots, protocol)
+    }
+
+    fn handshake_at(address: SocketAddr, host: &str, roots: &str, protocol: &str) -> io::Result<Secure> {
         let mut store = RootCertStore::empty();
         store.add_parsable_certificates(CertificateDer::pem_slice_iter(roots.as_bytes()).flatten());
         let config = ClientConfig::builder_with_provider(provider());
@@ -101,7 +105,7 @@ impl Gateway {
         config.alpn_protocols = vec![protocol.into()];
         let connector = TlsConnector::from(Arc::new(config));
         let name = ServerName::try_from(host.to_owned()).unwrap();
-        let (runtime, stream) = (runtime(), TcpStream::connect(self.address("https"))?);
+        let (runtime, stream) = (runtime(), TcpStream::connect(address)?);
         let stream = wait(&runtime, async { connector.connect(name, adopt(stream)).await })?;
         assert_eq!(stream.get_ref().1.alpn_protocol(), Some(protocol.as_bytes()));
         Ok(Secure { stream, runtime })
@@ -115,7 +119,12 @@ impl Gateway {
 
     /// HTTP/1.1 over TLS, to a host that the local CA covers.
     pub fn connect_https(&self, host: &str) -> Wire {
-        let Secure { stream, runtime } = self.handshake(host, &self.local_ca(), "http/1.1").unwrap();
+        self.connect_https_at(self.address("https"), host)
+    }
+
+    pub fn connect_https_at(&self, address: SocketAddr, host: &str) -> Wire {
+        let Secure { stream, runtime } =
+            Self::handshake_at(address, host, &self.local_ca(), "http/1.1").unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let near = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
         bridge(runtime, stream, listener.accept().unwrap().0);

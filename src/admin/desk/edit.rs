@@ -1,0 +1,258 @@
+//! Changing a site's list: tried against all the rules, then written, then served.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use http::{HeaderMap, Method};
+use serde::Serialize;
+
+use super::{Desk, Event, Failure, find_site, home};
+use crate::admin::failure::LoopRow;
+use crate::config::{Reloader, Snapshot, Trial};
+use crate::files::{Place, Report, Sources};
+use crate::gateway::{self, Circumstances, Explanation};
+use crate::lists::{Change, List, Redirect, Wish};
+use crate::log;
+
+/// What a visitor would get, were a row saved.
+#[derive(Serialize)]
+pub struct Preview {
+    pub redirect: Redirect,
+    pub replaces: Option<Redirect>,
+    /// The address that was tried; for a pattern, one that was made up.
+    pub url: Option<String>,
+    pub outcome: Option<Explanation>,
+    /// Whether that outcome is this row's doing.
+    pub fires: bool,
+    pub warnings: Vec<String>,
+}
+
+impl Desk {
+    /// `before` is the row that is being edited. Without one, the row that has this address is.
+    pub fn preview(&self, site: &str, before: Option<Redirect>, wish: Wish) -> Result<Preview, Failure> {
+        let mut reloader = self.config.lock();
+        let (list, _) = self.open(&reloader, site)?;
+        let mut changes = [change_for(&list, before, wish)?];
+        let bytes = list.apply(&mut changes)?;
+        let [Change { before: replaces, after, .. }] = changes;
+        let (redirect, edited) = (after.unwrap_or_default(), reread(&list, &bytes));
+        let line = edited
+            .as_ref()
+            .and_then(|list| list.rows.iter().find(|row| row.redirect == redirect))
+            .map(|row| row.line);
+        let trial = self.try_list(&mut reloader, &list, bytes)?;
+
+        let is_own = |file: &str, own: u32| *file == **list.name() && Some(own) == line;
+        let warnings =
+            trial.report.warnings.iter().filter(|warning| is_own(&warning.place.file, warning.place.line));
+        let url = home(&trial.snapshot, find_site(&trial.snapshot, site)?)
+            .and_then(|home| home.join(&redirect.example()?));
+        let time =
+            redirect.window().and_then(|window| window.starts).filter(|start| *start > SystemTime::now());
+        let explain = |url| {
+            gateway::explain_in(
+                Circumstances { cache: None, time },
+                &trial.snapshot,
+                url,
+                Method::GET,
+                HeaderMap::new(),
+            )
+        };
+        let outcome = url.as_ref().map(explain);
+        Ok(Preview {
+            fires: outcome
+                .iter()
+                .flat_map(|outcome| &outcome.steps)
+                .any(|step| is_own(&step.file, step.line)),
+            warnings: warnings.map(|warning| warning.message.clone()).collect(),
+            url: url.as_ref().map(ToString::to_string),
+            outcome,
+            redirect,
+            replaces,
+        })
+    }
+
+    /// As for [`Self::preview`]. Also gives the change that was made.
+    pub fn put(
+        &self,
+        user: &str,
+        site: &str,
+        before: Option<Redirect>,
+        wish: Wish,
+    ) -> Result<(Event, Change), Failure> {
+        let mut made = Change::of(None, None);
+        let event = self.save(site, |list| {
+            made = change_for(list, before, wish)?;
+            Ok((vec![made.clone()], Event::new(user, Some(site), summary(&made))))
+        })?;
+        Ok((event, made))
+    }
+
+    /// `expected` is the row as the caller saw it, if they did.
+    pub fn delete(
+        &self,
+        user: &str,
+        site: &str,
+        from: &str,
+        expected: Option<Redirect>,
+    ) -> Result<Event, Failure> {
+        self.save(site, |list| {
+            let row = list
+                .find(from)
+                .ok_or_else(|| Failure::NotFound(format!("the list has no row for {from}")))?;
+            let change =
+                Change { before: expected.or(Some(row.redirect.clone())), ..Change::of(Some(row), None) };
+            let event = Event::new(user, Some(site), summary(&change));
+            Ok((vec![change], event))
+        })
+    }
+
+    /// `plan` sees the list as it is on disk at this moment, with no other edit under way.
+    pub(super) fn save(
+        &self,
+        site: &str,
+        plan: impl FnOnce(&List) -> Result<(Vec<Change>, Event), Failure>,
+    ) -> Result<Event, Failure> {
+        let mut reloader = self.config.lock();
+        let (list, old_bytes) = self.open(&reloader, site)?;
+        let (mut changes, event) = plan(&list)?;
+        let (bytes, name) = (list.apply(&mut changes)?, list.name());
+        let trial = self.try_list(&mut reloader, &list, bytes.clone())?;
+        // The rows that are about to be replaced still have hits to give.
+        drop(self.journal.gather());
+        trial.commit(|path| replace(path, &old_bytes, &bytes)).map_err(|error| match error.kind() {
+            io::ErrorKind::AlreadyExists => Failure::Conflict(format!("{name} was changed by someone else just now, so nothing was saved; try again")),
+            _ => Failure::Storage(format!("{name} cannot be written: {error}. The list is as it was; ask whoever runs the gateway to make its folder writable, with room to spare")),
+        })?;
+        log::info(format_args!("{name}: {}, by {}", log::without_secrets(&event.summary), event.user));
+        Ok(self.record(Event { file: Some(name.to_string()), ..event }, &changes))
+    }
+
+    /// The site's first CSV list, and its bytes.
+    pub(super) fn open(&self, reloader: &Reloader, site: &str) -> Result<(List, Vec<u8>), Failure> {
+        let snapshot = self.snapshot();
+        let name = list_name(&snapshot, site)?;
+        let bytes = Sources::default().read(&reloader.path_of(&name), snapshot.limits.rule_file_size.0);
+        let bytes = bytes.map_err(|error| Failure::Faulty(format!("{name} cannot be read: {error}")))?;
+        Ok((List::read(&name, bytes.clone()).map_err(|problem| Failure::Faulty(problem.to_string()))?, bytes))
+    }
+
+    pub(super) fn try_list<'r>(
+        &self,
+        reloader: &'r mut Reloader,
+        list: &List,
+        bytes: Vec<u8>,
+    ) -> Result<Trial<'r>, Failure> {
+        reloader
+            .try_rule_file(list.name(), bytes.clone())
+            .map_err(|report| self.refusal(&report, reread(list, &bytes).as_ref()))
+    }
+
+    /// Names a loop's rows as they would be after the edit.
+    fn refusal(&self, report: &Report, edited: Option<&List>) -> Failure {
+        let Some(problem) = report.errors.iter().find(|problem| !problem.cycle.is_empty()) else {
+            return Failure::Faulty(report.first_error().map(ToString::to_string).unwrap_or_default());
+        };
+        let snapshot = self.snapshot();
+        let row = |place: &Place| {
+            let ends = match edited.filter(|list| *list.name() == place.file) {
+                Some(list) => list
+                    .rows
+                    .iter()
+                    .find(|row| row.line == place.line)
+                    .map(|row| (row.redirect.from.clone(), row.redirect.to.clone())),
+                None => snapshot
+                    .sites
+                    .iter()
+                    .flat_map(|site| site.rule_files())
+                    .find(|file| file.name == place.file)
+                    .and_then(|file| {
+                        file.listing()
+                            .into_iter()
+                            .find(|listed| listed.line == place.line)
+                            .map(|listed| (listed.from.into(), listed.to.into()))
+                    }),
+            };
+            let (from, to) = ends.unzip();
+            LoopRow { file: place.file.to_string(), line: place.line, from, to }
+        };
+        Failure::Loop(problem.cycle.iter().map(row).collect())
+    }
+}
+
+pub(super) fn list_name(snapshot: &Snapshot, site: &str) -> Result<Arc<str>, Failure> {
+    let first = find_site(snapshot, site)?.rule_files().into_iter().find(|file| file.is_plain_list);
+    first.map(|file| Arc::clone(&file.name)).ok_or_else(|| {
+        Failure::NotFound(format!("the site {site} has no list to edit; ask whoever runs the gateway to add a CSV file to its `rules`"))
+    })
+}
+
+fn reread(list: &List, bytes: &[u8]) -> Option<List> {
+    List::read(list.name(), bytes.to_vec()).ok()
+}
+
+fn change_for(list: &List, before: Option<Redirect>, wish: Wish) -> Result<Change, Failure> {
+    let row = list.find(before.as_ref().map_or(&wish.from, |before| &before.from));
+    let is_edit = before.is_some();
+    let before = before.or(row.map(|row| row.redirect.clone()));
+    let after = wish.onto(before.as_ref()).spelled_as(before.as_ref().filter(|_| !is_edit));
+    if after.leads_to_itself() && after.enabled {
+        let (file, line) = (list.name().to_string(), row.map_or(0, |row| row.line));
+        return Err(Failure::Loop(vec![LoopRow { file, line, from: Some(after.from), to: Some(after.to) }]));
+    }
+    // A faulty row can always be turned off.
+    if before.as_ref().is_none_or(|before| after != Redirect { enabled: false, ..before.clone() }) {
+        after.check().map_err(Failure::BadRequest)?;
+    }
+    Ok(Change { before, ..Change::of(row, Some(after)) })
+}
+
+fn summary(change: &Change) -> String {
+    let outcome = |row: &Redirect| {
+        if row.to.is_empty() { row.status.to_string() } else { format!("{} ({})", row.to, row.status) }
+    };
+    match (&change.before, &change.after) {
+        (None, Some(after)) => format!("Added {} → {}", after.from, outcome(after)),
+        (Some(before), None) => format!("Deleted {} → {}", before.from, outcome(before)),
+        (Some(before), Some(after)) if before.from != after.from => {
+            format!("Changed {} to {} → {}", before.from, after.from, outcome(after))
+        }
+        (Some(before), Some(after)) if outcome(before) != outcome(after) => {
+            format!("Changed {} → {}, from {}", after.from, outcome(after), outcome(before))
+        }
+        (Some(before), Some(after)) if before.enabled != after.enabled => {
+            format!("{} {}", if after.enabled { "Enabled" } else { "Disabled" }, after.from)
+        }
+        (_, after) => {
+            format!("Changed the note or dates of {}", after.as_ref().map_or("", |after| &after.from))
+        }
+    }
+}
+
+/// Whole or not at all, and only if the file still holds `old`. Gives it as it was written.
+fn replace(path: &Path, old: &[u8], new: &[u8]) -> io::Result<Sources> {
+    let real = path.canonicalize()?;
+    let folder = real.parent().unwrap_or(Path::new("."));
+    // A rename would go round the file's own protection.
+    let permissions = OpenOptions::new().write(true).open(&real)?.metadata()?.permissions();
+    if permissions.readonly() {
+        return Err(io::ErrorKind::PermissionDenied.into());
+    }
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.as_file_mut().write_all(new)?;
+    file.as_file().set_permissions(permissions)?;
+    file.as_file().sync_all()?;
+    if fs::read(&real)? != old {
+        return Err(io::ErrorKind::AlreadyExists.into());
+    }
+    file.persist(&real)?;
+    // So that the rename outlives a power cut. Windows cannot open a folder, and has no need to.
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+    let mut written = Sources::default();
+    written.note(path);
+    // A save that came right after ours must still show as a change.
+    Ok(if fs::read(&real).is_ok_and(|now| now == new) { written } else { written.outdated() })
+}

@@ -1,0 +1,206 @@
+//! The console's file in `data_dir`.
+//!
+//! It is opened for each use, so that a process that takes over can use it too.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use redb::{
+    Database, DatabaseError, ReadTransaction, ReadableDatabase, ReadableTable, TableDefinition,
+    WriteTransaction,
+};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::pages::Pages;
+use crate::wire::BoxError;
+
+const FORMAT: &str = "1";
+/// `format`, and `pages` as JSON.
+const VALUES: TableDefinition<&str, &str> = TableDefinition::new("values");
+/// By file and key: the hits, and the time of the last.
+const HITS: TableDefinition<(&str, &str), (u64, u64)> = TableDefinition::new("hits");
+/// Each as JSON. The details of an import are large, so they stand apart.
+const HISTORY: TableDefinition<u64, &str> = TableDefinition::new("history");
+const DETAILS: TableDefinition<u64, &str> = TableDefinition::new("details");
+const LONGEST_HISTORY: u64 = 5000;
+const CACHE: usize = 4 << 20;
+const TRIES: usize = 100;
+const PAUSE: Duration = Duration::from_millis(20);
+
+#[derive(Clone, Copy, Default, Serialize)]
+pub struct Usage {
+    pub hits: u64,
+    /// In seconds since 1970; 0 is never.
+    pub last: u64,
+}
+
+impl Usage {
+    pub(super) fn add(&mut self, other: Self) {
+        *self = Self { hits: self.hits + other.hits, last: self.last.max(other.last) };
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{}: counts and history cannot be kept: {cause}; see that `data_dir` is writable and has room", path.display())]
+pub struct StoreError {
+    path: PathBuf,
+    cause: BoxError,
+}
+
+pub struct Store {
+    path: PathBuf,
+    turn: Mutex<()>,
+}
+
+impl Store {
+    pub(super) fn new(data_dir: &Path) -> Self {
+        Self { path: data_dir.join("console.redb"), turn: Mutex::new(()) }
+    }
+
+    /// Gives the entry's number.
+    pub fn add_entry(&self, entry: &impl Serialize, details: &impl Serialize) -> Result<u64, StoreError> {
+        self.write(|transaction| {
+            let (mut history, mut all_details) =
+                (transaction.open_table(HISTORY)?, transaction.open_table(DETAILS)?);
+            let number = history.last()?.map_or(1, |(last, _)| last.value() + 1);
+            history.insert(number, &*serde_json::to_string(entry)?)?;
+            all_details.insert(number, &*serde_json::to_string(details)?)?;
+            history.remove(number.saturating_sub(LONGEST_HISTORY))?;
+            all_details.remove(number.saturating_sub(LONGEST_HISTORY))?;
+            Ok(number)
+        })
+    }
+
+    /// Up to `most` of the entries below the number `before`, the latest first.
+    pub fn entries<T: DeserializeOwned>(
+        &self,
+        before: u64,
+        most: usize,
+    ) -> Result<Vec<(u64, T)>, StoreError> {
+        self.read(|transaction| {
+            let history = transaction.open_table(HISTORY)?;
+            let entries = history.range(..before)?.rev().take(most).map(|entry| {
+                let (number, text) = entry?;
+                Ok((number.value(), serde_json::from_str(text.value())?))
+            });
+            entries.collect()
+        })
+    }
+
+    pub fn details<T: DeserializeOwned>(&self, number: u64) -> Result<Option<T>, StoreError> {
+        self.read(|transaction| {
+            Ok(transaction
+                .open_table(DETAILS)?
+                .get(number)?
+                .map(|text| serde_json::from_str(text.value()))
+                .transpose()?)
+        })
+    }
+
+    pub(super) fn pages(&self) -> Result<Option<Pages>, StoreError> {
+        self.read(|transaction| {
+            Ok(transaction
+                .open_table(VALUES)?
+                .get("pages")?
+                .map(|text| serde_json::from_str(text.value()))
+                .transpose()?)
+        })
+    }
+
+    pub(super) fn hits(&self, file: &str) -> Result<HashMap<String, Usage>, StoreError> {
+        self.read(|transaction| {
+            let mut all = HashMap::new();
+            for entry in transaction.open_table(HITS)?.range((file, "")..(&*format!("{file}\0"), ""))? {
+                let (key, usage) = entry?;
+                let (hits, last) = usage.value();
+                all.insert(key.value().1.to_owned(), Usage { hits, last });
+            }
+            Ok(all)
+        })
+    }
+
+    pub(super) fn save(
+        &self,
+        new_hits: &HashMap<(Arc<str>, String), Usage>,
+        pages: Option<&Pages>,
+    ) -> Result<(), StoreError> {
+        self.write(|transaction| {
+            let mut table = transaction.open_table(HITS)?;
+            for ((file, key), usage) in new_hits {
+                let (hits, last) =
+                    table.get((&**file, &**key))?.map(|earlier| earlier.value()).unwrap_or_default();
+                table.insert((&**file, &**key), (hits + usage.hits, last.max(usage.last)))?;
+            }
+            if let Some(pages) = pages {
+                transaction.open_table(VALUES)?.insert("pages", &*serde_json::to_string(pages)?)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// A store that does not exist yet is an empty one.
+    fn read<T: Default>(
+        &self,
+        read: impl FnOnce(&ReadTransaction) -> Result<T, BoxError>,
+    ) -> Result<T, StoreError> {
+        if !self.path.exists() {
+            return Ok(T::default());
+        }
+        self.with_database(|database| read(&database.begin_read()?))
+    }
+
+    fn write<T>(
+        &self,
+        write: impl FnOnce(&WriteTransaction) -> Result<T, BoxError>,
+    ) -> Result<T, StoreError> {
+        self.with_database(|database| {
+            let transaction = database.begin_write()?;
+            let outcome = write(&transaction)?;
+            transaction.commit()?;
+            Ok(outcome)
+        })
+    }
+
+    fn with_database<T>(&self, work: impl FnOnce(&Database) -> Result<T, BoxError>) -> Result<T, StoreError> {
+        let _turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
+        self.open()
+            .and_then(|database| work(&database))
+            .map_err(|cause| StoreError { path: self.path.clone(), cause })
+    }
+
+    fn open(&self) -> Result<Database, BoxError> {
+        self.path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+        let try_open = |_| match Database::builder().set_cache_size(CACHE).create(&self.path) {
+            Err(DatabaseError::DatabaseAlreadyOpen) => {
+                thread::sleep(PAUSE);
+                None
+            }
+            outcome => Some(outcome),
+        };
+        let database = (0..TRIES).find_map(try_open).ok_or("another process holds the file")??;
+        let format = database
+            .begin_read()?
+            .open_table(VALUES)
+            .ok()
+            .and_then(|values| Some(values.get("format").ok()??.value().to_owned()));
+        match format.as_deref() {
+            Some(FORMAT) => {}
+            Some(_) => return Err("the file is from a later Foregate".into()),
+            None => {
+                let transaction = database.begin_write()?;
+                transaction.open_table(VALUES)?.insert("format", FORMAT)?;
+                drop((
+                    transaction.open_table(HITS)?,
+                    transaction.open_table(HISTORY)?,
+                    transaction.open_table(DETAILS)?,
+                ));
+                transaction.commit()?;
+            }
+        }
+        Ok(database)
+    }
+}

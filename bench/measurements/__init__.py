@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable
 from lab import Lab
 from measurements import (
     cache_size,
+    console,
     idle_connections,
     iis_rules,
     label_routers,
@@ -34,6 +35,7 @@ MEASUREMENTS: dict[str, Callable[[Lab], Iterable[Figure]]] = {
     "large-bodies": large_bodies.measure,
     "cache-memory": cache_size.memory,
     "large-purge": cache_size.large_purge,
+    "console": console.measure,
     "idle-connections": idle_connections.measure,
     "soak": soak.measure,
 }

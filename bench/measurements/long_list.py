@@ -23,8 +23,8 @@ def measure(lab: Lab) -> Iterator[Figure]:
     yield Figure("start to ready, 100,000 rows", _seconds_to_ready(lab, SHORT), "s")
     yield Figure("start to ready, 1,000,000 rows", _seconds_to_ready(lab, LONG), "s", at_most=3)
     with (
-        foregate.serve(lab, SITE, _list(SHORT)) as short,
-        foregate.serve(lab, SITE, _list(LONG)) as long,
+        foregate.serve(lab, SITE, list_of(SHORT)) as short,
+        foregate.serve(lab, SITE, list_of(LONG)) as long,
     ):
         both = _contestant(lab, long, LONG), _contestant(lab, short, SHORT)
         label = "redirect rate on rows chosen at random, 1,000,000 ÷ 100,000"
@@ -36,14 +36,14 @@ def measure(lab: Lab) -> Iterator[Figure]:
 
 def _seconds_to_ready(lab: Lab, rows: int) -> float:
     """The median of a start for each round."""
-    files, times = _list(rows), []
+    files, times = list_of(rows), []
     for _ in range(lab.settings.rounds):
         with foregate.serve(lab, SITE, files) as gateway:
             times.append(gateway.seconds_to_ready)
     return median(times)
 
 
-def _list(rows: int) -> dict[str, str]:
+def list_of(rows: int) -> dict[str, str]:
     row = f"{OLD},{NEW},301\n".replace("NUMBER", "{0}")
     return {"list.csv": "from,to,status\n" + "".join(map(row.format, range(1, rows + 1)))}
 

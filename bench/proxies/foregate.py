@@ -1,7 +1,7 @@
 """Foregate, set up for the jobs or with any sites that a measurement needs."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,11 +33,17 @@ class Gateway:
 
 @contextmanager
 def serve(
-    lab: Lab, config: str, files: dict[str, str] | None = None, *, tls: bool = False
+    lab: Lab,
+    config: str,
+    files: dict[str, str] | None = None,
+    *,
+    tls: bool = False,
+    under: Sequence[str] = (),
 ) -> Iterator[Gateway]:
     """Run Foregate on the proxy's core, with `files` beside its config.
 
     `config` is TOML tables to add to one thread, the listeners and a backend named `origin`.
+    `under` is a profiler's command.
     """
     if lab.settings.binary is None:
         raise BenchError("this needs foregate among --proxies")
@@ -46,7 +52,7 @@ def serve(
     if tls:
         beside |= {"certs/bench.crt": lab.certificate, "certs/bench.key": lab.key}
     folder = lab.folder("foregate", beside)
-    command = [str(lab.settings.binary), "serve", "--config", str(folder / "foregate.toml")]
+    command = [*under, str(lab.settings.binary), "serve", "--config", str(folder / "foregate.toml")]
     started = time.monotonic()
     with process.start("Foregate", command, folder, lab.settings.cores.proxy) as server:
         server.wait_until(lambda: answers_ok(admin, "/ping"))

@@ -84,9 +84,11 @@ impl<'a> Records<'a> {
             .unwrap_or(self.text.len())
     }
 
-    /// With every cell quoted, if the record at `model` starts so.
+    /// With every cell quoted, if the record at `model` seems to be.
     fn spelled(&self, cells: &[String], model: usize) -> String {
-        record(cells, self.separator, self.text[model..].starts_with('"'))
+        let line = self.text[model..].lines().next().unwrap_or_default();
+        let between = memchr::memmem::find(line.as_bytes(), &[b'"', self.separator, b'"']);
+        record(cells, self.separator, line.starts_with('"') && between.is_some())
     }
 }
 

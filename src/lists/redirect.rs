@@ -78,8 +78,12 @@ impl Redirect {
     /// By the reader of rule files, so that what passes here is served.
     pub fn check(&self) -> Result<(), String> {
         let Self { from, to, status, note, starts, ends, .. } = self;
+        // A note may have several lines.
+        let note = &note.replace(['\n', '\t'], " ");
         if [from, to, note].iter().any(|cell| cell.len() > LONGEST_CELL || cell.contains(char::is_control)) {
-            return Err(format!("a cell holds a line break, or over {LONGEST_CELL} letters; shorten it"));
+            return Err(format!(
+                "a cell holds a line break or a control character, or over {LONGEST_CELL} letters; type it again"
+            ));
         }
         for address in [from, to].into_iter().filter(|address| !address.is_empty()) {
             if !address.starts_with(['/', '^']) && !address.contains("://") {

@@ -12,6 +12,8 @@ impl Hits {
         Self { counts: (0..length).map(|_| AtomicU32::new(0)).collect(), has_any: AtomicBool::new(false) }
     }
 
+    // A call of its own, so that a profile shows what counting costs.
+    #[inline(never)]
     pub fn add(&self, number: usize) {
         if self.counts.get(number).is_some_and(|count| count.fetch_add(1, Ordering::Relaxed) == 0) {
             self.has_any.store(true, Ordering::Release);

@@ -10,7 +10,7 @@ fn every_site_in_the_docs_passes_check() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let pages = fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
     let mut checked = 0;
-    for page in pages.chain([root.join("README.md")]) {
+    for page in pages.filter(|page| page.extension().unwrap() == "md").chain([root.join("README.md")]) {
         let text = fs::read_to_string(&page).unwrap();
         let examples = text.split("```toml").skip(1).filter_map(|rest| rest.split("```").next());
         for example in examples.filter(|example| example.contains("[[site]]")) {

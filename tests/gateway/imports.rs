@@ -106,3 +106,11 @@ fn each_sample_export_imports_or_is_refused_with_a_reason() {
     }
     assert!(imported > 8);
 }
+
+#[test]
+fn a_note_of_several_lines_is_imported_whole() {
+    let gateway = with_list(NOWHERE, "from,to\r\n");
+    let reply = gateway.api("POST", "import", "from,to,note\r\n/a,/b,\"One\ntwo\"\r\n/c,/d,\r\n");
+    assert_eq!(reply.status(), 200, "{}", reply.text());
+    assert_eq!(gateway.api("GET", "redirects", "").column("", "note"), ["One\ntwo", ""]);
+}

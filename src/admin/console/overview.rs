@@ -20,7 +20,8 @@ pub async fn show(page: Page) -> Response {
             (charts(&overview.traffic))
             (sites(&overview))
             @if !overview.routers.is_empty() { (routers(&overview)) }
-            div.pair { (servers(&overview)) (certificates(&overview)) }
+            (servers(&overview))
+            (certificates(&overview))
         };
         page.show(desk, OVERVIEW, content)
     })

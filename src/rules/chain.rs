@@ -6,6 +6,8 @@ use super::{Answer, Decision, Request, RuleSet, Trace, is_permanent};
 use crate::wire::{Url, Visit};
 
 pub const MOST_HOPS: usize = 16;
+/// A target such as `/$1/$1` doubles the address at each hop, so hops alone are no bound.
+const MOST_GROWTH: usize = 64 * 1024;
 
 /// What a chain needs to know of the gateway.
 pub trait Sites {
@@ -16,7 +18,7 @@ pub trait Sites {
 #[derive(Debug, thiserror::Error)]
 #[error("the redirects did not end within {MOST_HOPS} hops")]
 pub struct Endless {
-    /// Where the chain was cut.
+    /// Where the chain was cut, or where it began if its address has grown too long to go on from.
     pub last: Url,
 }
 
@@ -42,7 +44,12 @@ pub fn follow(
     trace: &mut Trace,
 ) -> Result<Decision, Endless> {
     let mut method = method_after(status, request.method);
+    let length = |url: &Url| url.path.len() + url.query.as_ref().map_or(0, String::len);
+    let longest = length(&url) + MOST_GROWTH;
     for _ in 0..MOST_HOPS {
+        if length(&url) > longest {
+            return Err(Endless { last: request.url.clone() });
+        }
         let Some(rules) = sites.rules_for(&url, request.visit) else {
             return Ok(Decision::Redirect { url, status });
         };

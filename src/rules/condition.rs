@@ -59,15 +59,15 @@ impl Condition {
     fn holds(&self, scope: &mut Scope<'_>, captures: Captures) -> Result<bool, GaveUp> {
         let root = scope.facts.web_root.as_deref();
         let passes = match &self.test {
-            Test::Is(kind) => web_root::kind_of(root, &self.input.plain(scope)) == Some(*kind),
-            Test::Matches(pattern) => pattern.is_match(&self.input.plain(scope))?,
+            Test::Is(kind) => web_root::kind_of(root, &self.input.plain(scope)?) == Some(*kind),
+            Test::Matches(pattern) => pattern.is_match(&self.input.plain(scope)?)?,
         };
         if let Test::Matches(pattern) = &self.test
             && passes
             && !self.negate
             && captures != Captures::None
         {
-            let groups = pattern.groups(&self.input.expand(scope))?;
+            let groups = pattern.groups(&self.input.expand(scope)?)?;
             if captures == Captures::OfAll && !scope.captures.is_empty() {
                 scope.captures.extend(groups.into_iter().skip(1));
             } else {

@@ -238,7 +238,8 @@ impl Exchange {
     fn value(&self, rule: &OutboundRule, groups: Vec<Text>) -> Option<Option<Text>> {
         self.with_scope(|scope| {
             scope.groups = groups;
-            rule.conditions.hold(scope).ok()?.then(|| rule.value.as_ref().map(|value| value.expand(scope)))
+            rule.conditions.hold(scope).ok().filter(|holds| *holds)?;
+            rule.value.as_ref().map(|value| value.expand(scope)).transpose().ok()
         })
     }
 

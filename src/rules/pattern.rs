@@ -16,7 +16,7 @@ pub enum Pattern {
     Backtracking(Box<fancy_regex::Regex>),
 }
 
-/// A pattern ran out of steps.
+/// A pattern ran out of steps, or a text grew too long.
 #[derive(Debug, PartialEq, Eq)]
 pub struct GaveUp;
 

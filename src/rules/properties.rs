@@ -76,6 +76,26 @@ fn iis_rule(inner: &str) -> RuleSet {
     rules("web.config", &format!("<rules><rule><match url='^/*go(.*)'/>{conditions}{inner}</rule></rules>"))
 }
 
+#[test]
+fn a_redirect_that_multiplies_its_address_is_cut_off() {
+    let rules = rules("r.toml", "[[rule]]\nmatch = '(.*)'\nredirect = '/a$1$1$1$1'");
+    assert!(ask(&rules, on_shop("/"), &HeaderMap::new()).is_none());
+}
+
+#[test]
+fn rules_and_conditions_that_multiply_a_text_give_up() {
+    let rule = |inner: &str| format!("<rule><match url='.*'/>{inner}</rule>");
+    let rewrites = rule(&format!("<action type='Rewrite' url='a{}'/>", "{R:0}".repeat(40))).repeat(9);
+    let variables =
+        rule(&format!("<serverVariables><set name='A' value='a{}'/></serverVariables>", "{A}".repeat(40)))
+            .repeat(9);
+    let condition = format!("<add input='a{}' pattern='.*'/>", "{C:0}".repeat(40));
+    for inner in [rewrites, variables, rule(&format!("<conditions>{}</conditions>", condition.repeat(9)))] {
+        let rules = rules("web.config", &format!("<rules>{inner}</rules>"));
+        assert!(matches!(ask(&rules, on_shop("/"), &HeaderMap::new()), Some(Decision::GaveUp(_))), "{inner}");
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 128, ..crate::seeded() })]
 

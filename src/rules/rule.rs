@@ -117,12 +117,10 @@ impl Rule {
     pub fn apply(&self, scope: &mut Scope<'_>) -> Outcome {
         let outcome = match self.matches(scope) {
             Ok(false) => return Outcome::Missed,
-            // A target that the request has made into no address is the request's fault.
-            Ok(true) => {
-                self.act(scope).unwrap_or(Outcome::Decided(Decision::status(StatusCode::BAD_REQUEST)))
-            }
-            Err(GaveUp) => Outcome::Decided(Decision::GaveUp(self.place.clone())),
+            Ok(true) => self.act(scope),
+            Err(GaveUp) => Err(GaveUp),
         };
+        let outcome = outcome.unwrap_or_else(|GaveUp| Outcome::Decided(Decision::GaveUp(self.place.clone())));
         if let Outcome::Decided(decision) = &outcome {
             scope.trace.note(|| self.place.clone(), decision);
         }
@@ -176,14 +174,17 @@ impl Rule {
         Ok(None)
     }
 
-    fn act(&self, scope: &mut Scope<'_>) -> Option<Outcome> {
-        self.assignments.iter().for_each(|assignment| assignment.apply(&self.place, scope));
+    fn act(&self, scope: &mut Scope<'_>) -> Result<Outcome, GaveUp> {
+        self.assignments.iter().try_for_each(|assignment| assignment.apply(&self.place, scope))?;
         let request = scope.request;
-        Some(match &self.action {
+        // A target that the request has made into no address is the request's fault.
+        let bad_request = || Ok(Outcome::Decided(Decision::status(StatusCode::BAD_REQUEST)));
+        Ok(match &self.action {
             Action::Redirect(target, status) => {
-                let url = request.visit.with_https_port(request.url, self.locate(target, scope)?.url);
+                let Some(found) = self.locate(target, scope)? else { return bad_request() };
+                let url = request.visit.with_https_port(request.url, found.url);
                 if self.manner == Manner::ListRow && url.is_same_page(request.url) {
-                    return Some(Outcome::Missed);
+                    return Ok(Outcome::Missed);
                 }
                 let status =
                     if self.manner == Manner::Iis { *status } else { request.keeping_method(*status) };
@@ -191,7 +192,8 @@ impl Rule {
             }
             Action::Rewrite(target) => {
                 // A captured `..` must not climb out of the folder that the rule names.
-                let rewrite = self.locate(target, scope).filter(|to| !spelling::climbs(&to.url.path))?;
+                let found = self.locate(target, scope)?.filter(|to| !spelling::climbs(&to.url.path));
+                let Some(rewrite) = found else { return bad_request() };
                 scope.trace.note(|| self.place.clone(), &rewrite);
                 let stop = self.stop || rewrite.destination != Destination::ThisSite;
                 scope.changes.is_alias =
@@ -223,10 +225,10 @@ impl Rule {
                 .get_or_init(|| !self.negate && self.pattern.shape().is_some_and(|shape| shape.matches_few()))
     }
 
-    fn locate(&self, target: &Target, scope: &mut Scope<'_>) -> Option<Rewrite> {
-        let text = target.template.expand(scope);
-        let mut found =
-            target::locate(&text, scope.request.url, &percent::escape_illegal(&self.area.folder))?;
+    fn locate(&self, target: &Target, scope: &mut Scope<'_>) -> Result<Option<Rewrite>, GaveUp> {
+        let text = target.template.expand(scope)?;
+        let found = target::locate(&text, scope.request.url, &percent::escape_illegal(&self.area.folder));
+        let Some(mut found) = found else { return Ok(None) };
         let is_left = |parameter: &&str| {
             let name = percent::decode_form(parameter.split('=').next().unwrap_or_default());
             !self.consumed.iter().any(|consumed| consumed.eq_ignore_ascii_case(&name))
@@ -237,7 +239,7 @@ impl Rule {
                 .filter(|left| !left.is_empty()),
         };
         target.query.carry(query.as_deref(), &mut found.url);
-        Some(found)
+        Ok(Some(found))
     }
 
     /// Inputs, each with a set of literals of which it must hold one if the rule is to fire.
@@ -277,15 +279,15 @@ impl Subject {
 }
 
 impl Assignment {
-    fn apply(&self, place: &Place, scope: &mut Scope<'_>) {
+    fn apply(&self, place: &Place, scope: &mut Scope<'_>) -> Result<(), GaveUp> {
         let present = match &self.to {
             Assignee::Header(name) => Variable::Header(name.clone()),
             Assignee::Custom(name) => Variable::Custom(Arc::clone(name)),
         };
         if !self.replace && !present.plain(scope).is_empty() {
-            return;
+            return Ok(());
         }
-        let value = self.value.expand(scope);
+        let value = self.value.expand(scope)?;
         // The value stays out of the trace: it may be a key for the backend.
         match &self.to {
             Assignee::Header(name) => {
@@ -297,5 +299,6 @@ impl Assignment {
                 scope.changes.variables.push((Arc::clone(name), value));
             }
         }
+        Ok(())
     }
 }

@@ -4,10 +4,13 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::pattern::Pattern;
+use super::pattern::{GaveUp, Pattern};
 use super::scope::Scope;
 use super::text::{Origin, Text};
 use super::variable::Variable;
+
+/// Each rule or condition may repeat what the one before it made, which grows exponentially.
+const LONGEST_TEXT: usize = 1 << 20;
 
 #[derive(Clone, Default)]
 pub struct Template(pub Vec<Part>);
@@ -75,7 +78,7 @@ impl Template {
         Ok(Self(parts))
     }
 
-    pub fn expand(&self, scope: &mut Scope<'_>) -> Text {
+    pub fn expand(&self, scope: &mut Scope<'_>) -> Result<Text, GaveUp> {
         let mut text = Text::default();
         for part in &self.0 {
             match part {
@@ -83,17 +86,20 @@ impl Template {
                 Part::Group(number) => text.append(scope.groups.get(*number).unwrap_or(&Text::default())),
                 Part::Capture(number) => text.append(scope.captures.get(*number).unwrap_or(&Text::default())),
                 Part::Variable(variable) => text.append(&variable.read(scope)),
-                Part::Call(function, argument) => text.append(&function.call(&argument.expand(scope))),
+                Part::Call(function, argument) => text.append(&function.call(&argument.expand(scope)?)),
+            }
+            if text.as_str().len() > LONGEST_TEXT {
+                return Err(GaveUp);
             }
         }
-        text
+        Ok(text)
     }
 
     /// The same text as [`Self::expand`], at less cost.
-    pub fn plain<'s>(&self, scope: &'s mut Scope<'_>) -> Cow<'s, str> {
+    pub fn plain<'s>(&self, scope: &'s mut Scope<'_>) -> Result<Cow<'s, str>, GaveUp> {
         match self.as_variable() {
-            Some(variable) => variable.plain(scope),
-            None => self.expand(scope).as_str().to_owned().into(),
+            Some(variable) => Ok(variable.plain(scope)),
+            None => Ok(self.expand(scope)?.as_str().to_owned().into()),
         }
     }
 

@@ -13,7 +13,10 @@ const WIDEST_SHEET: u32 = 1024;
 
 /// The separator that a `sep=` line names, or else the one whose rows `score` best.
 pub fn separator(text: &str, score: impl Fn(&[&str]) -> usize) -> u8 {
-    if let [b's', b'e', b'p', b'=', separator, ..] = text.trim_start_matches('"').as_bytes() {
+    if let [b's', b'e', b'p', b'=', separator, ..] = text.trim_start_matches('"').as_bytes()
+        && separator.is_ascii()
+        && !b"\n\"".contains(separator)
+    {
         return *separator;
     }
     let total = |separator: &u8| {
@@ -154,6 +157,15 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn a_sep_line_that_names_no_usable_separator_costs_no_rows() {
+        for first in ["sep=", "\"sep=\"", "sep=§"] {
+            let (text, mut last) = (format!("{first}\n/a;\"/§\""), String::new());
+            for_each_row(&text, separator(&text, |_| 0), |_, cells| last = cells.join(" "));
+            assert_eq!(last, "/a /§", "{first}");
+        }
+    }
 
     proptest! {
         #![proptest_config(crate::seeded())]

@@ -12,6 +12,8 @@ mod cli;
 mod config;
 mod docker;
 mod files;
+#[cfg(fuzzing)]
+pub mod fuzz;
 mod gateway;
 mod log;
 mod routing;

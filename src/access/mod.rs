@@ -11,6 +11,8 @@ use std::sync::Arc;
 pub use basic::{BasicAuth, Denial, Users, credentials};
 pub use cors::Cors;
 pub use networks::{Networks, network};
+#[cfg(fuzzing)]
+pub use password::PasswordHash;
 
 #[derive(Clone, Default)]
 pub struct Access {

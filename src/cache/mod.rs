@@ -3,6 +3,8 @@
 mod entry;
 mod fill;
 mod freshness;
+#[cfg(fuzzing)]
+pub mod fuzz;
 pub mod graphql;
 mod passes;
 mod policy;

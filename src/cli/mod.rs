@@ -18,6 +18,8 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+#[cfg(fuzzing)]
+pub use test::count_expectations;
 
 use crate::admin::PurgeRequest;
 use crate::config::{Environment, Loader, Snapshot};

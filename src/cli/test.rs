@@ -43,6 +43,11 @@ pub fn run(config: &Path, arguments: &Arguments) -> Result<(), Fault> {
     if failed == 0 { Ok(()) } else { Err(Fault::Shown) }
 }
 
+#[cfg(fuzzing)]
+pub fn count_expectations(path: &Path, report: &mut Report) -> Option<usize> {
+    read(path, 1 << 20, report).ok().map(|expectations| expectations.len())
+}
+
 fn read(path: &Path, limit: u64, report: &mut Report) -> Result<Vec<Expectation>, Fault> {
     let name: Arc<str> = path.display().to_string().into();
     let whole = Place::new(&name, 0);

@@ -51,6 +51,8 @@ impl Sources {
     /// Reads a file of at most `limit` bytes. A file that fails is remembered too: mending it
     /// is a change.
     pub fn read(&mut self, path: &Path, limit: u64) -> io::Result<Vec<u8>> {
+        #[cfg(fuzzing)]
+        crate::fuzz::confine(path)?;
         self.note(path);
         let metadata = fs::metadata(path)?;
         if !metadata.is_file() {
@@ -70,6 +72,8 @@ impl Sources {
 
     /// The paths in a folder, sorted.
     pub fn list(&mut self, folder: &Path) -> io::Result<Vec<PathBuf>> {
+        #[cfg(fuzzing)]
+        crate::fuzz::confine(folder)?;
         self.note(folder);
         list(folder)
     }

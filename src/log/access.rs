@@ -53,7 +53,7 @@ impl AccessLog {
     }
 }
 
-fn push_without_secrets(target: &mut String, text: &str, separator: char) {
+pub fn push_without_secrets(target: &mut String, text: &str, separator: char) {
     for (at, piece) in text.split(separator).enumerate() {
         target.extend((at > 0).then_some(separator));
         match piece.split_once('=') {

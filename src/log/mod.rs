@@ -7,6 +7,8 @@ use std::fmt::{self, Display, Write};
 use std::sync::LazyLock;
 use std::time::SystemTime;
 
+#[cfg(fuzzing)]
+pub use access::push_without_secrets;
 pub use access::{AccessLog, Record};
 use sink::Sink;
 

@@ -17,6 +17,8 @@ use tokio_rustls::LazyConfigAcceptor;
 use tokio_rustls::server::TlsStream;
 
 pub use folder::{Certificates, Locations};
+#[cfg(fuzzing)]
+pub use list::named_files;
 pub use local_ca::{LocalCa, is_local};
 
 use crate::log;

@@ -15,6 +15,8 @@ use bytes::Bytes;
 pub use basic::{BasicAuth, Denial, Users, credentials};
 pub use cors::Cors;
 pub use networks::{Networks, household, is_public, network};
+#[cfg(fuzzing)]
+pub use password::PasswordHash;
 pub use password::{hash_password, random_bytes};
 pub use rate::RateLimit;
 

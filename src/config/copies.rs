@@ -48,7 +48,7 @@ impl GoodCopy {
         Ok(content.clone())
     }
 
-    fn decode(mut bytes: &[u8]) -> Option<Self> {
+    pub fn decode(mut bytes: &[u8]) -> Option<Self> {
         let mut copy = Self::default();
         while let Some(end) = memchr::memchr(b'\n', bytes) {
             let (length, name) = str::from_utf8(&bytes[..end]).ok()?.split_once(' ')?;

@@ -25,6 +25,8 @@ mod traefik;
 mod users;
 mod watch;
 
+#[cfg(fuzzing)]
+pub use copies::GoodCopy;
 pub use environment::Environment;
 pub use limits::Limits;
 pub use live::{Current, Live};

@@ -15,6 +15,8 @@ use serde::Deserialize;
 pub use access::{AccessLog, without_secrets};
 pub use record::{Record, RequestIds};
 use sink::Sink;
+#[cfg(fuzzing)]
+pub use span::TraceContext;
 pub use span::{Span, Tracer};
 
 static EVENTS: LazyLock<Sink> = LazyLock::new(|| Sink::new(std::io::stderr()));

@@ -17,7 +17,7 @@ const ERROR_STATUS: u8 = 2;
 const LONGEST_TEXT: usize = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct TraceContext {
+pub struct TraceContext {
     pub trace: u128,
     span: u64,
     parent: Option<u64>,

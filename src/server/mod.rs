@@ -27,6 +27,8 @@ use tokio::runtime::LocalRuntime;
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 
+#[cfg(fuzzing)]
+pub use heads::{Frames, LengthFinder};
 pub use listener::Listener;
 use worker::Worker;
 

@@ -21,6 +21,8 @@ use tokio_rustls::server::TlsStream;
 use acme::Challenges;
 pub use acme::{Acme, AcmeSettings, Challenge};
 pub use folder::{Certificates, Locations};
+#[cfg(fuzzing)]
+pub use list::named_files;
 pub use local_ca::{LocalCa, is_local};
 
 use crate::log;

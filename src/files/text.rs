@@ -50,7 +50,10 @@ pub struct Form {
 
 impl Form {
     /// The reverse of [`decode`]. Fails if the bytes would not be read as this text again.
-    pub fn encode(&self, text: &str) -> Result<Vec<u8>, String> {
+    pub fn encode(&self, text: String) -> Result<Vec<u8>, String> {
+        if self.encoding == UTF_8 && !self.has_mark && self.line_end == "\n" {
+            return Ok(text.into_bytes());
+        }
         let whole =
             [if self.has_mark { "\u{FEFF}" } else { "" }, &text.replace('\n', self.line_end)].concat();
         let bytes = match self.encoding {

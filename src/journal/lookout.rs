@@ -58,13 +58,18 @@ impl Lookout {
                 .filter(|url| url.path.len() <= LONGEST_ADDRESS);
             let referrer = referrer.map(|url| url.origin() + &without_secrets(&url.path));
             Sighting::Missing { site: Arc::clone(site), path: without_secrets(path), referrer }
-        } else if known != hash && is_public_page(response.headers()) {
+        } else if known != hash && is_public_page(response.headers()) && !names_a_host(path) {
             Sighting::Page { site: Arc::clone(site), path: without_secrets(path) }
         } else {
             return;
         };
         let _ = self.journal.try_send(sighting);
     }
+}
+
+/// As a redirect's target, it would lead off the site.
+fn names_a_host(path: &str) -> bool {
+    path.starts_with("//") || path.starts_with("/\\")
 }
 
 fn is_public_page(reply: &HeaderMap) -> bool {

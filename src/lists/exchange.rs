@@ -68,7 +68,7 @@ impl List {
             let wish = Wish {
                 from,
                 to: Some(to),
-                status: Some(status),
+                status: row.names_status.then_some(status),
                 enabled: columns.state.map(|_| enabled),
                 note: columns.note.map(|_| note),
                 starts: columns.starts.map(|_| starts),
@@ -88,8 +88,11 @@ pub fn export(list: &List, separator: u8) -> String {
     let header = ["from", "to", "status", "enabled", "starts", "ends", "note"].map(str::to_owned);
     let rows = list.rows.iter().map(|row| {
         let Redirect { from, to, status, enabled, note, starts, ends } = &row.redirect;
-        [from.as_str(), to, &status.to_string(), if *enabled { "yes" } else { "no" }, starts, ends, note]
-            .map(guarded)
+        // Excel would save a bare date in its country's order, which reads two ways.
+        let [starts, ends] = [starts, ends]
+            .map(|date| if date.is_empty() { String::new() } else { guarded(&format!("'{date}")) });
+        let [from, to, note] = [from, to, note].map(|cell| guarded(cell));
+        [from, to, status.to_string(), if *enabled { "yes" } else { "no" }.to_owned(), starts, ends, note]
     });
     // Opened with the other separator, a cell must not split into one that is a formula.
     let is_risky = |cells: &[String]| cells.iter().any(|cell| cell.contains([',', ';', '\t']));

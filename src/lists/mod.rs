@@ -4,6 +4,7 @@ mod exchange;
 mod records;
 mod redirect;
 mod section;
+mod wider;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -14,11 +15,15 @@ pub use exchange::{Offer, Offered, export, read_offer};
 use records::Records;
 pub use redirect::{Redirect, Wish};
 use section::Section;
+use wider::WiderRows;
 
 use crate::files::text::{self, Form};
 use crate::files::{Problem, Report};
 use crate::rules::read::survey;
-use crate::rules::row_key;
+use crate::rules::{row_key, row_key_in};
+
+/// In bytes.
+const TYPICAL_ROW: usize = 64;
 
 pub struct List {
     name: Arc<str>,
@@ -33,6 +38,8 @@ pub struct Row {
     pub line: u32,
     pub redirect: Redirect,
     section: usize,
+    /// Or has 301 for want of one.
+    names_status: bool,
 }
 
 /// An addition has no `before`, and a deletion no `after`.
@@ -75,7 +82,7 @@ pub enum Clash {
 impl List {
     pub fn read(name: &Arc<str>, bytes: Vec<u8>) -> Result<Self, Problem> {
         let (text, form) = text::decode_with_form(bytes, name, &mut Report::default())?;
-        let (mut sections, mut rows) = (Vec::<Section>::new(), Vec::new());
+        let (mut sections, mut rows) = (Vec::<Section>::new(), Vec::with_capacity(text.len() / TYPICAL_ROW));
         let separator = survey(&text, name, |line| {
             if line.is_header || sections.is_empty() {
                 sections.push(Section::new(line.number, line.columns, line.is_header));
@@ -86,6 +93,7 @@ impl List {
                     line: line.number,
                     redirect: Redirect::of(line.cells, line.columns),
                     section: sections.len() - 1,
+                    names_status: !line.columns.outcome_in(line.cells).1.is_empty(),
                 });
             }
         })?;
@@ -98,44 +106,93 @@ impl List {
 
     /// The row that takes the same requests as `from`; of several, one that is enabled.
     pub fn find(&self, from: &str) -> Option<&Row> {
-        let key = row_key(from);
+        let (key, mut buffer) = (row_key(from), String::new());
         self.rows
             .iter()
-            .filter(|row| row_key(&row.redirect.from) == key)
+            .filter(|row| row_key_in(&mut buffer, &row.redirect.from) == key)
             .min_by_key(|row| !row.redirect.enabled)
     }
 
     /// Gives the file's new bytes. Each change learns its line, and a deletion its cells.
     pub fn apply(&self, changes: &mut [Change]) -> Result<Vec<u8>, Clash> {
         self.locate(changes)?;
+        let (text, has_new_top) = self.edited(changes, false);
+        let bytes = self.form.encode(text).map_err(Clash::Unwritable)?;
+        // With no header, the first row says how all are read.
+        let count = |side: fn(&Change) -> bool| changes.iter().filter(|change| side(change)).count();
+        let rows = self.rows.len() + count(|change| change.after.is_some())
+            - count(|change| change.before.is_some());
+        let layout = |list: &Self| list.sections.first().map(|first| first.columns);
+        let reads_alike = |list: Self| list.rows.len() == rows && layout(&list) == layout(self);
+        if has_new_top && !Self::read(&self.name, bytes.clone()).is_ok_and(reads_alike) {
+            return self.form.encode(self.edited(changes, true).0).map_err(Clash::Unwritable);
+        }
+        Ok(bytes)
+    }
+
+    /// Also says whether a list with no header has had its first row changed.
+    fn edited(&self, changes: &mut [Change], adds_header: bool) -> (String, bool) {
         let mut records = Records::new(&self.text, self.separator);
         let mut sections = self.sections.clone();
         if sections.is_empty() {
             sections.push(Section::blank());
         }
+        let newcomers = changes.iter().filter(|change| change.before.is_none());
+        let wider = WiderRows::new(&self.rows, newcomers.filter_map(|change| change.after.as_ref()));
         // The deleted rows of one step come back in their order, each above the row that followed it.
-        let mut restored = 0;
+        let (mut restored, mut topmost) = (0, usize::MAX);
         for change in changes {
-            let next = self.rows.partition_point(|row| {
-                row.line + restored * u32::from(change.before.is_none()) < change.line
-            });
-            let place = self.rows.get(next).filter(|_| change.line > 0);
-            let section =
-                &mut sections[place.map_or(self.sections.len().saturating_sub(1), |row| row.section)];
-            match (&change.before, &change.after) {
-                (Some(_), None) => change.cells = records.remove(change.line),
-                (Some(_), Some(after)) => records.edit(change.line, |cells| section.write(after, cells)),
-                (None, Some(after)) => {
-                    let mut cells = std::mem::take(&mut change.cells);
-                    section.write(after, &mut cells);
-                    records.insert(place.map(|row| row.line), cells);
-                    restored += u32::from(change.line > 0);
+            let number_at = |line: u32| self.rows.partition_point(|row| row.line < line);
+            let number = match (&change.before, &change.after) {
+                (Some(_), None) => {
+                    change.cells = records.remove(change.line);
+                    number_at(change.line)
                 }
-                (None, None) => {}
-            }
+                (Some(_), Some(after)) => {
+                    let number = number_at(change.line);
+                    let section = &mut sections[self.rows.get(number).map_or(0, |row| row.section)];
+                    records.edit(change.line, |cells| section.write(after, cells));
+                    number
+                }
+                (None, Some(after)) => {
+                    let own = if change.line > 0 {
+                        number_at(change.line.saturating_sub(restored))
+                    } else {
+                        self.rows.len()
+                    };
+                    restored += u32::from(change.line > 0);
+                    let number = wider.first_for(after).map_or(own, |first| first.min(own));
+                    self.insert(&mut records, &mut sections, number, after, &change.cells);
+                    number
+                }
+                (None, None) => continue,
+            };
+            topmost = topmost.min(number);
         }
-        sections.iter().for_each(|section| section.write_header(&mut records));
-        self.form.encode(&records.into_text()).map_err(Clash::Unwritable)
+        sections.iter().for_each(|section| section.write_header(&mut records, adds_header));
+        (records.into_text(), topmost == 0 && self.sections.first().is_some_and(|first| !first.has_header))
+    }
+
+    /// Above the row `number`. The cells of a deleted row go back under a header that fits them.
+    fn insert(
+        &self,
+        records: &mut Records<'_>,
+        sections: &mut [Section],
+        number: usize,
+        row: &Redirect,
+        cells: &[String],
+    ) {
+        let place = self.rows.get(number);
+        let own = place.map_or(sections.len() - 1, |row| row.section);
+        let fitting =
+            (0..=own).rev().find(|section| !cells.is_empty() && sections[*section].reads(cells, row));
+        let line = match fitting.filter(|section| *section < own) {
+            Some(section) => Some(sections[section + 1].line),
+            None => place.map(|row| row.line),
+        };
+        let mut cells = fitting.map_or(Vec::new(), |_| cells.to_vec());
+        sections[fitting.unwrap_or(own)].write(row, &mut cells);
+        records.insert(line, cells);
     }
 
     /// Finds each change's row, wherever it has moved to, and sees that no address is taken twice.
@@ -143,8 +200,12 @@ impl List {
         let sought = changes.iter().flat_map(|change| [&change.before, &change.after]).flatten();
         let mut rows_of: HashMap<String, Vec<&Row>> =
             sought.map(|redirect| (row_key(&redirect.from), Vec::new())).collect();
+        let mut buffer = String::new();
         for row in &self.rows {
-            rows_of.get_mut(&row_key(&row.redirect.from)).into_iter().for_each(|rows| rows.push(row));
+            rows_of
+                .get_mut(row_key_in(&mut buffer, &row.redirect.from))
+                .into_iter()
+                .for_each(|rows| rows.push(row));
         }
         let mut old_keys = BTreeMap::new();
         for (number, change) in changes.iter_mut().enumerate() {
@@ -154,18 +215,19 @@ impl List {
             let alike = (0..rows.len()).filter(|at| rows[*at].redirect == *before);
             let nearest = alike.min_by_key(|at| rows[*at].line.abs_diff(change.line));
             change.line = rows.remove(nearest.ok_or_else(|| Clash::Changed(before.from.clone()))?).line;
-            old_keys.insert(number, key);
+            old_keys.insert(number, before.is_always_on().then_some(key));
         }
         for (number, after) in
             changes.iter().enumerate().filter_map(|(number, change)| Some((number, change.after.as_ref()?)))
         {
             let key = row_key(&after.from);
-            let rival = rows_of
-                .get(&key)
-                .into_iter()
-                .flatten()
-                .find(|row| row.redirect.is_always_on() && after.is_always_on());
-            if let Some(rival) = rival.filter(|_| old_keys.get(&number) != Some(&key)) {
+            let rival =
+                rows_of.get(&key).into_iter().flatten().find(|row| {
+                    row.redirect == *after || (row.redirect.is_always_on() && after.is_always_on())
+                });
+            if let Some(rival) =
+                rival.filter(|_| old_keys.get(&number).and_then(Option::as_ref) != Some(&key))
+            {
                 return Err(Clash::Taken(after.from.clone(), rival.line));
             }
         }

@@ -33,6 +33,10 @@ pub struct Wish {
 }
 
 impl Wish {
+    pub fn has_schedule_of(&self, row: &Redirect) -> bool {
+        self.clone().onto(Some(row)).schedule() == row.schedule()
+    }
+
     pub fn onto(self, existing: Option<&Redirect>) -> Redirect {
         let base = existing.cloned().unwrap_or_default();
         let text = |wished: Option<String>, own: String| wished.map_or(own, |text| text.trim().to_owned());
@@ -70,8 +74,8 @@ impl Redirect {
             status: parse_status(status).map_or(0, |status| status.as_u16()),
             enabled: columns.is_enabled(cells),
             note: unguarded(cell(columns.note)).to_owned(),
-            starts: cell(columns.starts).to_owned(),
-            ends: cell(columns.ends).to_owned(),
+            starts: cell(columns.starts).trim_start_matches('\'').to_owned(),
+            ends: cell(columns.ends).trim_start_matches('\'').to_owned(),
         }
     }
 
@@ -109,6 +113,11 @@ impl Redirect {
 
     pub fn window(&self) -> Option<Window> {
         Window::parse(&self.starts, &self.ends).ok().flatten()
+    }
+
+    /// Rows for one address may differ in this, and so take turns.
+    pub fn schedule(&self) -> (bool, String, String) {
+        (self.enabled, self.starts.clone(), self.ends.clone())
     }
 
     pub(super) fn is_always_on(&self) -> bool {

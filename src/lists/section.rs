@@ -8,8 +8,8 @@ use crate::rules::read::{Columns, parse_status};
 #[derive(Clone)]
 pub struct Section {
     /// Of the header, or without one, of the first row. 0 in a file with neither.
-    line: u32,
-    has_header: bool,
+    pub line: u32,
+    pub has_header: bool,
     pub columns: Columns,
     width: usize,
     added: Vec<(usize, &'static str)>,
@@ -29,13 +29,16 @@ impl Section {
         self.width = self.width.max(cells);
     }
 
+    /// Whether these cells, under this header, say that.
+    pub fn reads(&self, cells: &[String], wanted: &Redirect) -> bool {
+        read(cells, self.columns) == *wanted
+    }
+
     /// Changes only the cells that do not yet say what `wanted` does. A new row has none.
     pub fn write(&mut self, wanted: &Redirect, cells: &mut Vec<String>) {
         let is_new = cells.is_empty();
         cells.resize(cells.len().max(if is_new { self.width } else { 0 }), String::new());
-        let read = |cells: &[String], columns| {
-            Redirect::of(&cells.iter().map(|cell| cell.trim()).collect::<Vec<_>>(), columns)
-        };
+
         let old = read(cells, self.columns);
         let mut set = |column: usize, text: String| {
             cells.resize(cells.len().max(column + 1), String::new());
@@ -69,12 +72,12 @@ impl Section {
         }
     }
 
-    pub fn write_header(&self, records: &mut Records<'_>) {
-        if self.added.is_empty() && self.line > 0 {
+    pub fn write_header(&self, records: &mut Records<'_>, is_needed: bool) {
+        if self.added.is_empty() && self.line > 0 && (self.has_header || !is_needed) {
             return;
         }
-        let Columns { from, to, status, matching, .. } = self.columns;
-        let known = [(Some(from), "from"), (Some(to), "to"), (status, "status"), (matching, "format")];
+        let Columns { from, to, status, .. } = self.columns;
+        let known = [(Some(from), "from"), (Some(to), "to"), (status, "status")];
         let known =
             known.into_iter().filter_map(|(column, name)| Some((column?, name))).filter(|_| !self.has_header);
         let name_columns = |cells: &mut Vec<String>| {
@@ -118,4 +121,8 @@ impl Section {
             self.width - 1
         })
     }
+}
+
+fn read(cells: &[String], columns: Columns) -> Redirect {
+    Redirect::of(&cells.iter().map(|cell| cell.trim()).collect::<Vec<_>>(), columns)
 }

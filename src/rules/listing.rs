@@ -36,6 +36,18 @@ pub fn row_key(from: &str) -> String {
     if from.starts_with('^') { from.to_owned() } else { table::address_key(&hit_key(from)) }
 }
 
+/// As [`row_key`], for going through a long list: a plain path is keyed in `buffer`, with no allocation.
+pub fn row_key_in<'a>(buffer: &'a mut String, from: &str) -> &'a str {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() | matches!(byte, b'-'..=b'/' | b'_');
+    if from.starts_with('/') && from.bytes().fold(true, |all, byte| all & is_plain(byte)) {
+        from.trim_end_matches('/').clone_into(buffer);
+        buffer.make_ascii_lowercase();
+    } else {
+        *buffer = row_key(from);
+    }
+    buffer
+}
+
 /// A path that a row's pattern matches.
 pub fn example_for(pattern: &str) -> Option<String> {
     Some(Shape::of(pattern)?.example(0)).filter(|path| path.starts_with('/'))
@@ -124,4 +136,21 @@ fn spelled(template: &Template) -> String {
         _ => "…".to_owned(),
     };
     template.0.iter().map(spell).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn the_quick_key_is_the_key(from in "/?[aB1/._%? é-]{0,6}") {
+            let mut buffer = "left over".to_owned();
+            prop_assert_eq!(row_key_in(&mut buffer, &from), row_key(&from));
+        }
+    }
 }

@@ -39,7 +39,7 @@ pub use chain::{Sites, follow, resolve};
 pub use decision::{Answer, Changes, Decision, Destination, Rewrite, is_permanent, is_redirect};
 pub use file::RuleFile;
 pub use language::Languages;
-pub use listing::{Listed, example_for, hit_key, row_key};
+pub use listing::{Listed, example_for, hit_key, row_key, row_key_in};
 use scope::Scope;
 pub use trace::Trace;
 pub use web_root::WebRoot;

@@ -43,6 +43,7 @@ impl Window {
 
 /// Also says whether it names a day alone.
 fn moment(cell: &str) -> Option<(SystemTime, bool)> {
+    let cell = cell.trim_start_matches('\'');
     if let Some(days) = cell.parse::<f64>().ok().filter(|days| (30_000.0..100_000.0).contains(days)) {
         return Some((UNIX_EPOCH + DAY.mul_f64(days - EXCEL_EPOCH), days.fract() == 0.0));
     }

@@ -140,9 +140,9 @@ fn a_dry_run_tells_where_the_visitor_would_end_and_saves_nothing() {
         |row: serde_json::Value| gateway.api("POST", "redirects?dry_run=true", row.to_string()).json();
     let chained = preview(json!({ "from": "/a", "to": "/b" }));
     assert!(chained["outcome"]["location"] == "https://shop.test/c" && chained["fires"] == true, "{chained}");
-    let shadowed = preview(json!({ "from": "/blog/a", "to": "/b" }));
+    let shadowed = preview(json!({ "from": "^/blog/a$", "to": "/b" }));
     assert!(
-        shadowed["fires"] == false && shadowed["warnings"][0].as_str().unwrap().contains("can never fire"),
+        shadowed["fires"] == false && shadowed["warnings"][0].as_str().unwrap().contains("never"),
         "{shadowed}"
     );
     assert_eq!(
@@ -263,5 +263,37 @@ fn every_route_of_the_openapi_document_exists() {
                 gateway.api(&method.to_uppercase(), &path.replace("{site}", "shop").replace("{id}", "1"), "");
             assert!(reply.status() != 405 && !reply.text().contains("no such route"), "{method} {path}");
         }
+    }
+}
+
+#[test]
+fn an_exception_goes_above_the_wider_row() {
+    let gateway = with_list(NOWHERE, "from,to\n/x,/y\n/page,/p\n/blog/*,/news/*\n");
+    gateway.put(json!({ "from": "/Blog/own", "to": "/a" }));
+    gateway.put(json!({ "from": "/page?id=1", "to": "/b" }));
+    gateway.put(json!({ "from": "/other", "to": "/c" }));
+    assert_eq!(
+        gateway.list_text(),
+        "from,to\n/x,/y\n/page?id=1,/b\n/page,/p\n/Blog/own,/a\n/blog/*,/news/*\n/other,/c\n"
+    );
+}
+
+#[test]
+fn an_undone_deletion_goes_back_under_its_own_header_and_only_once() {
+    let list = "from,to,owner,enabled\n/a,/b,me,no\nowner,old,new\nyou,/c,/d\n";
+    let gateway = with_list(NOWHERE, list);
+    assert_eq!(gateway.api("DELETE", "redirects?from=/a", "").status(), 200);
+    assert_eq!([(); 2].map(|()| gateway.api("POST", "/api/history/1/undo", "").status()), [200, 409]);
+    assert_eq!(gateway.list_text(), list);
+}
+
+#[test]
+fn a_list_with_no_header_reads_the_same_without_its_first_row() {
+    for (list, left) in
+        [("/a,/b\nold-slug,new-slug,302\n/c,/d\n", 2), ("Alt,Neu\n/a,/b\n", 0), ("/a,/b\n/c,/d\n", 1)]
+    {
+        let gateway = with_list(NOWHERE, list);
+        assert_eq!(gateway.api("DELETE", "redirects?from=/a", "").status(), 200, "{list}");
+        assert_eq!(gateway.api("GET", "redirects", "").column("", "from").len(), left, "{list}");
     }
 }

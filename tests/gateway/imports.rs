@@ -114,3 +114,37 @@ fn a_note_of_several_lines_is_imported_whole() {
     assert_eq!(reply.status(), 200, "{}", reply.text());
     assert_eq!(gateway.api("GET", "redirects", "").column("", "note"), ["One\ntwo", ""]);
 }
+
+#[test]
+fn an_import_with_no_status_keeps_a_rows_own() {
+    let gateway = with_list(NOWHERE, "from,to,status\n/a,/b,302\n");
+    gateway.api("POST", "import", "from,to\n/a,/c\n");
+    assert_eq!(gateway.list_text(), "from,to,status\n/a,/c,302\n");
+}
+
+#[test]
+fn rows_that_take_turns_at_one_address_are_told_apart() {
+    let list = "from,to,enabled,ends\n/a,/old,no,\n/a,/sale,yes,2999-01-01\n/a,/new,yes,\n";
+    let (source, copy) = (with_list(NOWHERE, list), with_list(NOWHERE, "from,to\n"));
+    let export = source.api("GET", "export", "").text();
+    assert_eq!(copy.api("POST", "import", &export).status(), 200);
+    assert_eq!(copy.api("GET", "export", "").text(), export);
+    assert_eq!(source.api("POST", "import", export.replace("/new", "/newer")).status(), 200);
+    assert_eq!(source.list_text(), list.replace("/new", "/newer"));
+    let plan = source.api("POST", "import?dry_run=true", "from,to\n/a,/old\n");
+    assert_eq!(plan.column("/plan/changed", "to"), ["/old"]);
+}
+
+#[test]
+fn a_row_that_its_export_calls_a_regex_stays_one() {
+    let gateway = with_list(NOWHERE, "from,to\n");
+    let reply = gateway.api(
+        "POST",
+        "import",
+        "Origin,Target,Type,Format\n^/old/([0-9]+)$,/n/$1,301,regex\nslug,/new,301,plain\n",
+    );
+    assert_eq!(reply.status(), 200, "{}", reply.text());
+    assert_eq!(["shop.test/old/7", "shop.test/slug"].map(|url| gateway.get(url).status()), [301, 301]);
+    let literal = gateway.api("POST", "import", "Origin,Target,Type,Format\n/lit*,/new,301,plain\n");
+    assert_eq!(literal.column("/plan/refused", "line"), [2]);
+}

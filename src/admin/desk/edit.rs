@@ -237,12 +237,20 @@ fn replace(path: &Path, old: &[u8], new: &[u8]) -> io::Result<Sources> {
     let real = path.canonicalize()?;
     let folder = real.parent().unwrap_or(Path::new("."));
     // A rename would go round the file's own protection.
-    let permissions = OpenOptions::new().write(true).open(&real)?.metadata()?.permissions();
+    let metadata = OpenOptions::new().write(true).open(&real)?.metadata()?;
+    let permissions = metadata.permissions();
     if permissions.readonly() {
         return Err(io::ErrorKind::PermissionDenied.into());
     }
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
     file.as_file_mut().write_all(new)?;
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        // Only root may give a file away, but a member may keep its group.
+        let _ = fchown(file.as_file(), Some(metadata.uid()), Some(metadata.gid()))
+            .or_else(|_| fchown(file.as_file(), None, Some(metadata.gid())));
+    }
     file.as_file().set_permissions(permissions)?;
     file.as_file().sync_all()?;
     if fs::read(&real)? != old {

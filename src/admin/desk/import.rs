@@ -14,6 +14,7 @@ use crate::rules::row_key;
 
 /// Each round takes out the rows of one loop, and loads all the rules again.
 const MOST_LOOPS: usize = 20;
+const MOST_WARNINGS: usize = 20;
 
 #[derive(Clone)]
 pub struct Upload {
@@ -76,8 +77,15 @@ impl Desk {
         reloader: &mut Reloader,
     ) -> Result<(), Failure> {
         for _ in 0..MOST_LOOPS {
-            let Err(failure) = self.try_list(reloader, list, list.apply(&mut plan.changes())?) else {
-                return Ok(());
+            let failure = match self.try_list(reloader, list, list.apply(&mut plan.changes())?) {
+                Ok(trial) => {
+                    let own =
+                        trial.report.warnings.iter().filter(|warning| warning.place.file == *list.name());
+                    plan.warnings
+                        .extend(own.take(MOST_WARNINGS).map(|warning| format!("once imported, {warning}")));
+                    return Ok(());
+                }
+                Err(failure) => failure,
             };
             let Failure::Loop(rows) = &failure else { return Err(failure) };
             let is_in_loop = |planned: &mut Planned| {
@@ -118,14 +126,23 @@ impl ImportPlan {
     fn new(offer: Offer, list: &List) -> Self {
         let mut existing: HashMap<String, Vec<&Row>> = HashMap::new();
         list.rows.iter().for_each(|row| existing.entry(row_key(&row.redirect.from)).or_default().push(row));
+        let mut offered: HashMap<String, usize> = HashMap::new();
+        offer.rows.iter().for_each(|row| *offered.entry(row_key(&row.wish.from)).or_default() += 1);
         let (mut plan, mut taken) = (Self { warnings: offer.warnings, ..Self::default() }, HashMap::new());
         for Offered { line, wish, fault } in offer.rows {
             let (from, key) = (wish.from.clone(), row_key(&wish.from));
             let rows = existing.get(&key).map_or(&[][..], Vec::as_slice);
             let onto = |row: Option<&Redirect>| wish.clone().onto(row).spelled_as(row);
-            let before = rows.iter().min_by_key(|row| !row.redirect.enabled).map(|row| &row.redirect);
+            // Of several rows for one address, each answers to the one with its own dates and state.
+            let is_alone = offered.get(&key) == Some(&1);
+            let candidates =
+                rows.iter().map(|row| &row.redirect).filter(|row| is_alone || wish.has_schedule_of(row));
+            let before = candidates.min_by_key(|row| (!wish.has_schedule_of(row), !row.enabled));
             let redirect = onto(before);
-            let is_there = rows.iter().any(|row| onto(Some(&row.redirect)) == row.redirect);
+            let is_there = rows.iter().any(|row| {
+                row.redirect.enabled == redirect.enabled && onto(Some(&row.redirect)) == row.redirect
+            });
+            let key = (key, redirect.schedule());
             let earlier = taken.get(&key).filter(|_| !is_there);
             let rival = |(earlier, _): &(u32, Redirect)| {
                 format!("line {earlier} has the same address and another outcome; remove one of the two")

@@ -29,6 +29,8 @@ const STATUS: [&str; 7] =
 const FILLERS: [&str; 7] = ["urls", "url", "uri", "path", "address", "link", "page"];
 const OFF: [&str; 9] = ["disabled", "inactive", "trashed", "false", "no", "off", "0", "delete", "ignore"];
 /// Only a crawler's list of links has these.
+pub(super) const EXACT: [&str; 5] = ["plain", "exact", "0", "false", "no"];
+pub(super) const REGEX: [&str; 4] = ["regex", "1", "true", "yes"];
 const OF_LINKS: [&str; 4] = ["anchor", "anchortext", "alttext", "follow"];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -116,6 +118,11 @@ impl Columns {
 
     pub fn is_enabled(&self, cells: &[&str]) -> bool {
         !is_one_of(self.state, cells, &OFF)
+    }
+
+    /// Whether a cell, and not the address itself, says that the row is a regex or is none.
+    pub fn declares_matching(&self, cells: &[&str]) -> bool {
+        is_one_of(self.matching, cells, &EXACT) || is_one_of(self.matching, cells, &REGEX)
     }
 
     /// A row's target and status.

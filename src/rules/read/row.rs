@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use http::StatusCode;
 
-use super::columns::{Columns, Export, is_address};
+use super::columns::{Columns, EXACT, Export, REGEX, is_address};
 use super::list::{Entry, List, parse_status, source};
 use crate::rules::Window;
 use crate::rules::condition::{Condition, Conditions};
@@ -42,9 +42,8 @@ pub fn add(list: &mut List<'_>, line: u32, cells: &[&str], columns: Columns) -> 
         return Err(format!("`{to}` is not an address; write the target, or put `#` before the row"));
     }
     let mut entry = Entry::new(line, from, to, parse_status(status)?);
-    let is_declared = is(columns.matching, &["plain", "exact", "0", "false", "no"]);
-    let is_regex =
-        is(columns.matching, &["regex", "1", "true", "yes"]) || (!is_declared && from.starts_with('^'));
+    let is_declared = is(columns.matching, &EXACT);
+    let is_regex = is(columns.matching, &REGEX) || (!is_declared && from.starts_with('^'));
     if is_regex && from.starts_with("^http") {
         return Err(
             "a pattern sees only the path, so this one can never match; start it with `^/`".to_owned()

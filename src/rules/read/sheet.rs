@@ -27,7 +27,7 @@ pub fn read_text(text: &str, mut list: List<'_>) -> Result<RuleFile, Problem> {
     list.reserve_for(text);
     let mut is_plain_list = true;
     walk(text, &mut list, |list, line| {
-        is_plain_list &= line.columns.export == Export::Plain;
+        is_plain_list &= line.columns.export == Export::Plain && !line.columns.declares_matching(line.cells);
         add_line(list, line);
     })?;
     let mut file = list.finish();

@@ -39,6 +39,7 @@ pub struct File {
     pub log: Log,
     pub limits: Limits,
     pub docker: Option<Spanned<Docker>>,
+    pub cluster: Option<Spanned<Cluster>>,
     pub backend: BTreeMap<String, Spanned<Backend>>,
     pub site: Vec<Spanned<Scope>>,
 }
@@ -120,6 +121,25 @@ pub struct Docker {
     /// Names for listeners, by port.
     #[serde(default)]
     pub entry_points: BTreeMap<String, u16>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Cluster {
+    /// Where Redis is: `redis://host:6379`, or `rediss://` for TLS.
+    pub redis: Secret,
+    /// Redis's password, unless the address holds it.
+    pub password: Option<Secret>,
+    /// The CA that signed Redis's certificate, unless the system trusts it.
+    pub ca_file: Option<Spanned<PathBuf>>,
+    /// Keeps clusters on one Redis apart.
+    pub name: Option<String>,
+    /// Encrypts keys and signs cookies. The same on every node.
+    pub secret: Secret,
+    /// This node's name in the console. The machine's name unless set.
+    pub node: Option<String>,
+    /// How many nodes share a `rate_limit` until this one has first reached Redis.
+    pub nodes: Option<NonZeroUsize>,
 }
 
 #[derive(Deserialize)]

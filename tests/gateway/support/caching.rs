@@ -1,5 +1,6 @@
 //! Telling a stored reply from a fresh one.
 
+use std::fmt::Debug;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -23,10 +24,24 @@ pub fn not_stored(reason: &str) -> String {
 }
 
 /// Waits for what only the clock brings about, such as an expiry.
+#[track_caller]
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let deadline = Instant::now() + PATIENCE;
     while !holds() {
         assert!(Instant::now() < deadline, "waited in vain until {what}");
+        thread::sleep(Duration::from_millis(25));
+    }
+}
+
+/// As [`eventually`], but a failure shows the last value.
+#[track_caller]
+pub fn settles_at<T: PartialEq + Debug>(expected: T, mut look: impl FnMut() -> T) {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        let seen = look();
+        if seen == expected || Instant::now() >= deadline {
+            return assert_eq!(seen, expected);
+        }
         thread::sleep(Duration::from_millis(25));
     }
 }

@@ -20,6 +20,7 @@ pub struct Project<'a> {
     stack: String,
     file: String,
     network: String,
+    variables: Vec<(String, String)>,
 }
 
 impl<'a> Project<'a> {
@@ -27,7 +28,17 @@ impl<'a> Project<'a> {
     pub fn of_file(images: &'a Images, stack: &str, file: &str) -> Self {
         let [http, https, admin] = [(); 3].map(|()| free_port());
         let (name, network) = (format!("{}-{stack}", images.name), format!("{}-shared", images.name));
-        Self { name, http, https, admin, images, stack: stack.to_owned(), file: file.to_owned(), network }
+        Self {
+            name,
+            http,
+            https,
+            admin,
+            images,
+            stack: stack.to_owned(),
+            file: file.to_owned(),
+            network,
+            variables: Vec::new(),
+        }
     }
 
     pub fn up(images: &'a Images, stack: &str, text: &str) -> Self {
@@ -45,6 +56,11 @@ impl<'a> Project<'a> {
         let file = format!("{stack}.yml");
         images.context.write(&file, text);
         Self::of_file(images, stack, &file)
+    }
+
+    pub fn with_variable(mut self, name: &str, value: impl ToString) -> Self {
+        self.variables.push((name.to_owned(), value.to_string()));
+        self
     }
 
     pub fn started(self) -> Self {
@@ -98,7 +114,9 @@ impl<'a> Project<'a> {
             ("FOREGATE_HTTP_PORT", self.http.to_string()),
             ("FOREGATE_HTTPS_PORT", self.https.to_string()),
             ("FOREGATE_ADMIN_PORT", self.admin.to_string()),
+            ("REDIS_IMAGE", self.images.redis()),
         ]);
+        command.envs(self.variables.iter().cloned());
         command
     }
 }

@@ -50,6 +50,25 @@ impl Images {
         images
     }
 
+    /// Adds a stand-in for Redis's image: this host's server and client.
+    pub fn and_redis(self) -> Self {
+        let root = Folder::empty();
+        for folder in ["bin", "data"] {
+            fs::create_dir(root.path(folder)).unwrap();
+        }
+        for program in ["redis-server", "redis-cli"] {
+            let (from, to) = (format!("/usr/bin/{program}"), root.path(&format!("bin/{program}")));
+            fs::copy(from, to).expect("redis-server is installed");
+        }
+        let script = ["tests/data/docker/import-base.sh", &self.redis(), "/usr/bin/redis-server"];
+        succeed(Command::new("sh").current_dir(env!("CARGO_MANIFEST_DIR")).args(script).arg(root.path("")));
+        self
+    }
+
+    pub fn redis(&self) -> String {
+        format!("{}-redis", self.name)
+    }
+
     pub fn gateway(&self) -> String {
         format!("{}-gateway", self.name)
     }
@@ -58,7 +77,7 @@ impl Images {
 impl Drop for Images {
     fn drop(&mut self) {
         let attempt = |arguments: &[&str]| Command::new("docker").args(arguments).output().ok();
-        attempt(&["rmi", &self.gateway()]);
+        attempt(&["rmi", &self.gateway(), &self.redis()]);
         // The build stage has no tag, but inherits the base image's label.
         let stages = attempt(&["images", "--quiet", &format!("--filter=label=test={}", self.name)]);
         for id in String::from_utf8_lossy(&stages.map(|output| output.stdout).unwrap_or_default()).lines() {

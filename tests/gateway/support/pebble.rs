@@ -1,5 +1,6 @@
 //! Debian's pebble, an ACME authority for tests, with a DNS server for which every name is loopback.
 
+use std::fs::{self, File};
 use std::process::{Child, Command, Stdio};
 
 use serde_json::json;
@@ -14,12 +15,16 @@ pub struct Pebble {
     /// An `[acme]` table for it.
     pub table: String,
     processes: [Child; 2],
-    _folder: Folder,
+    folder: Folder,
 }
 
 impl Pebble {
     /// It sends its challenges to `gateway`, and its certificates last for `seconds`.
     pub fn start(gateway: &Gateway, seconds: u32) -> Self {
+        Self::challenging(gateway.address("http").port(), gateway.address("https").port(), seconds)
+    }
+
+    pub fn challenging(http_port: u16, tls_port: u16, seconds: u32) -> Self {
         let [acme, management, dns, dns_management] = [(); 4].map(|()| format!("127.0.0.1:{}", free_port()));
         let authority = Authority::new();
         let config = json!({ "pebble": {
@@ -27,8 +32,8 @@ impl Pebble {
             "managementListenAddress": management,
             "certificate": "own.pem",
             "privateKey": "own.pem",
-            "httpPort": gateway.address("http").port(),
-            "tlsPort": gateway.address("https").port(),
+            "httpPort": http_port,
+            "tlsPort": tls_port,
             "certificateValidityPeriod": seconds,
         } });
         let folder = Folder::empty()
@@ -59,8 +64,10 @@ impl Pebble {
             command("pebble-challtestsrv", &only_dns),
             command("pebble", &["-config", "pebble.json", "-dnsserver", &dns]),
         ];
-        let processes =
-            commands.map(|mut command| command.stdout(Stdio::null()).spawn().expect("pebble is installed"));
+        let log = File::create(folder.path("log")).unwrap();
+        let processes = commands.map(|mut command| {
+            command.stdout(log.try_clone().unwrap()).spawn().expect("pebble is installed")
+        });
         let mut ask_for_root = command(
             "curl",
             &["-sf", "--noproxy", "*", "--cacert", "ca.pem", &format!("https://{management}/roots/0")],
@@ -69,7 +76,7 @@ impl Pebble {
             "[acme]\nemail = 'ops@shop.test'\ndirectory = 'https://{acme}/dir'\nca_file = '{}'\n",
             folder.path("ca.pem").display()
         );
-        let mut pebble = Self { root: String::new(), table, processes, _folder: folder };
+        let mut pebble = Self { root: String::new(), table, processes, folder };
         eventually("pebble answers", || {
             pebble.root = String::from_utf8(ask_for_root.output().unwrap().stdout).unwrap();
             !pebble.root.is_empty()
@@ -78,6 +85,11 @@ impl Pebble {
                     .all(|address| std::net::TcpStream::connect(address).is_ok())
         });
         pebble
+    }
+
+    /// How many it has been sent.
+    pub fn orders(&self) -> usize {
+        fs::read_to_string(self.folder.path("log")).unwrap().matches("Added order").count()
     }
 
     pub fn stop(&mut self) {

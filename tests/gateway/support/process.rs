@@ -175,6 +175,12 @@ impl Drop for Gateway {
     fn drop(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();
+        if thread::panicking()
+            && let Ok(log) = self.log.0.lock()
+        {
+            let notable: Vec<_> = log.lines().filter(|line| line.contains("cluster: ")).collect();
+            notable.iter().for_each(|line| eprintln!("[{}] {line}", self.child.id()));
+        }
     }
 }
 

@@ -100,3 +100,10 @@ impl Wire {
         Ok(String::from_utf8_lossy(&line).trim_end().to_owned())
     }
 }
+
+/// One request to a port on loopback, where a gateway may or may not be running.
+pub fn try_send(port: u16, request: &Message) -> io::Result<Message> {
+    let mut wire = Wire::new(TcpStream::connect(("127.0.0.1", port))?);
+    wire.0.get_mut().write_all(&request.to_bytes())?;
+    wire.try_receive()
+}

@@ -1,0 +1,93 @@
+//! A backend's `rate_limit` holds for the whole cluster.
+
+use crate::support::*;
+
+const RATE: usize = 80;
+
+fn start(backend: &Meter) -> Cluster {
+    Cluster::new(&pooled(&[&backend.url], &format!("rate_limit = '{RATE}/s'\nqueue = 1000")))
+}
+
+fn wait_until_acquainted(nodes: &[&Gateway]) {
+    eventually("each node knows the others", || {
+        nodes.iter().all(|node| node.nodes_up().len() == nodes.len())
+    });
+}
+
+/// Sends `count` requests to each node at once.
+fn burst(nodes: &[&Gateway], count: usize) -> Vec<Wire> {
+    (0..count).flat_map(|_| nodes.iter().map(|node| node.ask(&get("shop.test/")))).collect()
+}
+
+#[track_caller]
+fn all_succeed_within(rate: usize, visitors: Vec<Wire>, backend: &Meter) {
+    for mut visitor in visitors {
+        assert_eq!(visitor.receive().status(), 200);
+    }
+    let busiest = backend.busiest_second();
+    assert!(busiest <= rate, "{busiest} requests in one second");
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn three_nodes_together_never_send_more_than_80_requests_a_second() {
+    let backend = Meter::new();
+    let cluster = start(&backend);
+    all_succeed_within(RATE, burst(&cluster.nodes::<3>().each_ref(), 80), &backend);
+    assert_eq!(backend.count(), 240);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn one_busy_node_is_not_held_to_its_share() {
+    let backend = Meter::new();
+    let cluster = start(&backend);
+    let nodes = cluster.nodes::<3>();
+    wait_until_acquainted(&nodes.each_ref());
+    eventually("it gets well over two shares", || {
+        all_succeed_within(RATE, burst(&[&nodes[0]], RATE), &backend);
+        backend.busiest_second() > RATE * 3 / 4
+    });
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn the_rate_holds_while_redis_goes_down_and_comes_back_empty() {
+    let backend = Meter::new();
+    let mut cluster = start(&backend);
+    let nodes = cluster.nodes::<3>();
+    wait_until_acquainted(&nodes.each_ref());
+    let visitors = burst(&nodes.each_ref(), 100);
+    eventually("requests flow", || backend.count() >= 40);
+    cluster.redis.stop();
+    eventually("requests flow without Redis", || backend.count() >= 160);
+    cluster.redis.start();
+    all_succeed_within(RATE, visitors, &backend);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn the_rate_holds_while_one_node_is_cut_off_and_returns() {
+    let backend = Meter::new();
+    let cluster = start(&backend);
+    let ([a, b], (cut, link)) = (cluster.nodes(), cluster.node_behind_relay("cut"));
+    wait_until_acquainted(&[&a, &b, &cut]);
+    let mut visitors = burst(&[&a, &b], 160);
+    link.cut();
+    all_succeed_within(RATE, burst(&[&cut], 50), &backend);
+    visitors.extend(burst(&[&cut], 40));
+    link.mend();
+    all_succeed_within(RATE, visitors, &backend);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_node_that_has_never_reached_redis_keeps_to_the_share_that_its_config_gives() {
+    let backend = Meter::new();
+    let mut cluster = start(&backend);
+    cluster.redis.stop();
+    let folder = cluster.folder("alone");
+    folder.replace_in_config("[cluster]", "[cluster]\nnodes = 4");
+    let node = folder.serve();
+    all_succeed_within(RATE / 4, burst(&[&node], 30), &backend);
+}

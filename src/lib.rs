@@ -9,6 +9,7 @@ mod access;
 mod admin;
 mod cache;
 mod cli;
+mod cluster;
 mod config;
 mod docker;
 mod files;

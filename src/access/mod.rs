@@ -17,7 +17,7 @@ pub use cors::Cors;
 pub use networks::{Networks, household, is_public, network};
 #[cfg(fuzzing)]
 pub use password::PasswordHash;
-pub use password::{hash_password, random_bytes};
+pub use password::{hash_password, random_bytes, random_text};
 pub use rate::RateLimit;
 
 #[derive(Clone, Default)]

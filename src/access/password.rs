@@ -60,6 +60,10 @@ pub fn random_bytes<const N: usize>() -> [u8; N] {
     bytes
 }
 
+pub fn random_text() -> String {
+    base64::Engine::encode(&base64::prelude::BASE64_URL_SAFE_NO_PAD, random_bytes::<24>())
+}
+
 fn md5_crypt(magic: &str, salt: &[u8], password: &[u8]) -> Vec<u8> {
     let alternate = Md5::digest([password, salt, password].concat());
     let mut start = [password, magic.as_bytes(), salt].concat();

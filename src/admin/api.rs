@@ -11,9 +11,10 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::desk::{Event, Search, Upload};
+use super::desk::{Event, Purged, Search, Upload};
 use super::gate::Caller;
 use super::{Context, Failure, PurgeRequest, buffered, exposition};
+use crate::cluster::Delivery;
 use crate::lists::Wish;
 use crate::wire::Peer;
 
@@ -82,10 +83,16 @@ async fn overview(State(context): State<Context>) -> Reply {
 
 async fn purge(State(context): State<Context>, Extension(caller): Extension<Caller>, body: Bytes) -> Reply {
     let request: PurgeRequest = parse(&body, "send {} to purge everything")?;
-    let event = Event::new(&caller.name, request.site.as_deref(), context.desk.purge(&request)?);
+    let Purged { summary, delivery } = context.desk.purge(&request).await?;
     // A publish may wait for this reply, so it does not wait for the disk.
-    context.desk.record_later(event);
-    json(json!({ "purged": request }))
+    context.desk.record_later(Event::new(&caller.name, request.site.as_deref(), summary));
+    json(match delivery {
+        None => json!({ "purged": request }),
+        Some(Delivery::Sent) => json!({ "purged": request, "cluster": delivery }),
+        Some(Delivery::Pending) => {
+            json!({ "purged": request, "cluster": delivery, "warning": Delivery::PENDING })
+        }
+    })
 }
 
 #[derive(Default, Deserialize)]
@@ -109,7 +116,7 @@ enum Separator {
 }
 
 async fn explain(State(context): State<Context>, Query(parameters): Query<Parameters>) -> Reply {
-    json(context.desk.explain(&parameters.url)?)
+    json(context.run(move |desk| desk.explain(&parameters.url)).await?)
 }
 
 async fn redirects(

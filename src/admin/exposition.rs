@@ -139,6 +139,8 @@ impl Page<'_> {
             "Changes to the config and its files.",
             results(&metrics::RELOADS, &metrics::REFUSED_RELOADS),
         )?;
+        let connected = shared.cluster.iter().map(|_| ([], metrics::CLUSTER_CONNECTED.get()));
+        self.family(Gauge, "cluster_connected", "1 while this node reaches Redis.", connected)?;
         let copies = shared.live.snapshot().copies_served as u64;
         [
             (

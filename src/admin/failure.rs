@@ -8,6 +8,7 @@ use http::{HeaderValue, StatusCode, header};
 use serde::Serialize;
 use serde_json::json;
 
+use crate::cluster::Outage;
 use crate::journal::StoreError;
 use crate::lists::Clash;
 
@@ -42,6 +43,12 @@ pub enum Failure {
     Faulty(String),
     #[error("{0}")]
     Storage(String),
+    #[error("nothing was saved, since the other nodes could not be told: {0}")]
+    Outage(#[from] Outage),
+    #[error("the change may or may not be saved; look again once Redis is back ({0})")]
+    Unconfirmed(Outage),
+    #[error("other nodes kept changing the list, so nothing was saved; try again")]
+    Raced,
 }
 
 #[derive(Debug, Serialize)]
@@ -76,7 +83,8 @@ impl Failure {
             Self::TooManyTries(_) => StatusCode::TOO_MANY_REQUESTS,
             Self::ForeignPage | Self::ForgedForm | Self::Forbidden => StatusCode::FORBIDDEN,
             Self::NoSuchRoute | Self::NotFound(_) => StatusCode::NOT_FOUND,
-            Self::Conflict(_) | Self::Loop(_) | Self::Faulty(_) => StatusCode::CONFLICT,
+            Self::Conflict(_) | Self::Loop(_) | Self::Faulty(_) | Self::Raced => StatusCode::CONFLICT,
+            Self::Outage(_) | Self::Unconfirmed(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::Storage(_) => StatusCode::INSUFFICIENT_STORAGE,
         }
     }

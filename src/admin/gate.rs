@@ -1,22 +1,20 @@
 //! Who is calling: the token's holder, a user with a session, or a program on this machine.
 
-use std::collections::HashMap;
 use std::net::IpAddr;
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
-use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use http::header::{self, HeaderMap};
 
 use super::Failure;
-use crate::access::{Denial, RateLimit, random_bytes};
+use super::sessions::{Session, Sessions};
+use crate::access::{Denial, RateLimit, random_text};
+use crate::cluster::Cluster;
 use crate::config::{AdminAccess, Role, Snapshot};
 use crate::files::Rate;
 use crate::wire::{headers, parse_authority};
 
 pub const COOKIE: &str = "foregate_session";
-const SESSION_LIFE: Duration = Duration::from_secs(12 * 3600);
-const MOST_SESSIONS: usize = 1000;
 
 #[derive(Clone)]
 pub struct Caller {
@@ -25,7 +23,7 @@ pub struct Caller {
     /// What their forms must carry.
     pub csrf: String,
     /// `None` where nobody has to sign in.
-    pub session: Option<String>,
+    pub session: Option<Session>,
 }
 
 impl Caller {
@@ -35,35 +33,24 @@ impl Caller {
 }
 
 pub struct Gate {
-    sessions: Mutex<HashMap<String, Session>>,
+    pub sessions: Sessions,
     local_csrf: String,
     /// Wrong tries, by address. A scraper with an old token must not lock a person out.
     sign_ins: RateLimit,
     bearers: RateLimit,
 }
 
-struct Session {
-    /// `None` for the token's holder.
-    user: Option<String>,
-    /// The password's hash, or the token: a change to it ends the session.
-    credential: String,
-    csrf: String,
-    began: Instant,
-}
-
-impl Default for Gate {
-    fn default() -> Self {
+impl Gate {
+    pub fn new(cluster: Option<Arc<Cluster>>) -> Self {
         let limit = |count, burst| RateLimit::new(Rate { count, period: Duration::from_secs(60) }, burst);
         Self {
-            sessions: Mutex::default(),
+            sessions: Sessions::new(cluster),
             local_csrf: random_text(),
             sign_ins: limit(4, 5),
             bearers: limit(60, 20),
         }
     }
-}
 
-impl Gate {
     /// For the JSON API, which takes no cookie, and so needs no guard against forged forms.
     pub fn api_caller(
         &self,
@@ -81,24 +68,29 @@ impl Gate {
     }
 
     /// `None` if they must sign in.
-    pub fn console_caller(&self, snapshot: &Snapshot, fields: &HeaderMap) -> Result<Option<Caller>, Failure> {
+    pub async fn console_caller(
+        &self,
+        snapshot: &Snapshot,
+        fields: &HeaderMap,
+    ) -> Result<Option<Caller>, Failure> {
         if !matches!(snapshot.admin, AdminAccess::Token(_)) {
             return self.local_caller(snapshot, fields).map(Some);
         }
-        let sessions = self.sessions();
-        let mut ids = headers::cookies(fields)
-            .filter(|(name, _)| *name == COOKIE)
-            .filter_map(|(_, id)| str::from_utf8(id).ok());
-        Ok(ids.find_map(|id| {
-            let session = sessions.get(id).filter(|session| session.began.elapsed() < SESSION_LIFE)?;
-            let (role, _) = account(snapshot, session.user.as_deref())
-                .filter(|(_, credential)| *credential == session.credential)?;
-            let name = session.user.clone().unwrap_or_else(|| "admin token".to_owned());
-            Some(Caller { name, role, csrf: session.csrf.clone(), session: Some(id.to_owned()) })
-        }))
+        let cookies = headers::cookies(fields).filter(|(name, _)| *name == COOKIE);
+        let cookies: Vec<_> = cookies.filter_map(|(_, cookie)| str::from_utf8(cookie).ok()).collect();
+        for cookie in cookies {
+            if let Some(session) = Session::claimed_by(cookie)
+                && let Some((role, credential)) = account(snapshot, &session.user)
+                && self.sessions.is_open(&session, cookie, &credential).await
+            {
+                let name = if session.user.is_empty() { "admin token" } else { &session.user }.to_owned();
+                return Ok(Some(Caller { name, role, csrf: session.id.clone(), session: Some(session) }));
+            }
+        }
+        Ok(None)
     }
 
-    /// With no name, the password is the admin token. Gives the session's id.
+    /// With no name, the password is the admin token. Gives the session's cookie.
     pub async fn sign_in(
         &self,
         snapshot: &Snapshot,
@@ -107,29 +99,19 @@ impl Gate {
         address: IpAddr,
     ) -> Result<String, Failure> {
         self.sign_ins.take(address).map_err(Failure::TooManyTries)?;
-        let user = match &snapshot.admin {
+        match &snapshot.admin {
             AdminAccess::Token(token) if name.is_empty() => {
-                token.is(password.trim()).then_some(None).ok_or(Failure::WrongPassword)?
+                token.is(password.trim()).then_some(()).ok_or(Failure::WrongPassword)
             }
-            _ => match snapshot.accounts.passwords.check(name, password.into()).await {
-                Ok(()) => Some(name.to_owned()),
-                Err(Denial::Wrong) => return Err(Failure::WrongPassword),
-                Err(Denial::Busy) => return Err(Failure::TooManyTries(Duration::ZERO)),
-            },
-        };
+            _ => snapshot.accounts.passwords.check(name, password.into()).await.map_err(
+                |denial| match denial {
+                    Denial::Wrong => Failure::WrongPassword,
+                    Denial::Busy => Failure::TooManyTries(Duration::ZERO),
+                },
+            ),
+        }?;
         self.sign_ins.give_back(address);
-        let credential = account(snapshot, user.as_deref()).ok_or(Failure::WrongPassword)?.1.to_owned();
-        let (id, mut sessions) = (random_text(), self.sessions());
-        if sessions.len() >= MOST_SESSIONS {
-            let oldest = sessions.values().map(|session| session.began).min();
-            sessions.retain(|_, session| Some(session.began) != oldest);
-        }
-        sessions.insert(id.clone(), Session { user, credential, csrf: random_text(), began: Instant::now() });
-        Ok(id)
-    }
-
-    pub fn sign_out(&self, id: &str) {
-        self.sessions().remove(id);
+        Ok(self.sessions.begin(name, &account(snapshot, name).ok_or(Failure::WrongPassword)?.1))
     }
 
     /// Without a token the listener is on loopback, where a web page in a local browser could
@@ -154,10 +136,6 @@ impl Gate {
         };
         (is_local && is_from_own_page(fields)).then_some(caller).ok_or(Failure::ForeignPage)
     }
-
-    fn sessions(&self) -> MutexGuard<'_, HashMap<String, Session>> {
-        self.sessions.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 /// The scheme does not count, since a proxy may have ended TLS.
@@ -168,14 +146,11 @@ pub fn is_from_own_page(fields: &HeaderMap) -> bool {
     origin.is_none_or(|host| host.is_some() && host == headers::text(fields, header::HOST))
 }
 
-fn account<'s>(snapshot: &'s Snapshot, user: Option<&str>) -> Option<(Role, &'s str)> {
-    match (user, &snapshot.admin) {
-        (Some(name), _) => snapshot.accounts.roles.get(name).map(|(role, hash)| (*role, hash.as_str())),
-        (None, AdminAccess::Token(token)) => Some((Role::Admin, token.reveal())),
-        (None, _) => None,
+/// The role, and the secrets that a session of `user` rests on.
+fn account(snapshot: &Snapshot, user: &str) -> Option<(Role, String)> {
+    let AdminAccess::Token(token) = &snapshot.admin else { return None };
+    match snapshot.accounts.roles.get(user) {
+        Some((role, hash)) => Some((*role, format!("{hash} {}", token.reveal()))),
+        None => user.is_empty().then(|| (Role::Admin, token.reveal().to_owned())),
     }
-}
-
-pub fn random_text() -> String {
-    BASE64_URL_SAFE_NO_PAD.encode(random_bytes::<24>())
 }

@@ -8,6 +8,7 @@ mod desk;
 mod exposition;
 mod failure;
 mod gate;
+mod sessions;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -50,8 +51,8 @@ struct Context {
 }
 
 impl Admin {
-    pub fn new(desk: Desk) -> Self {
-        let context = Context { desk: Arc::new(desk), gate: Arc::default() };
+    pub fn new(desk: Arc<Desk>) -> Self {
+        let context = Context { gate: Arc::new(Gate::new(desk.shared.cluster.clone())), desk };
         let routes =
             api::routes(&context).merge(console::routes(&context)).fallback(async || Failure::NoSuchRoute);
         Self {
@@ -121,8 +122,12 @@ impl Context {
         work: impl FnOnce(&Desk) -> Result<T, Failure> + Send + 'static,
     ) -> Result<T, Failure> {
         let desk = Arc::clone(&self.desk);
-        tokio::task::spawn_blocking(move || work(&desk))
-            .await
-            .map_err(|error| Failure::Storage(error.to_string()))?
+        tokio::task::spawn_blocking(move || {
+            // The caller's last request may have gone to another node.
+            desk.catch_up();
+            work(&desk)
+        })
+        .await
+        .map_err(|error| Failure::Storage(error.to_string()))?
     }
 }

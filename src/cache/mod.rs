@@ -145,12 +145,8 @@ impl Cache {
     }
 
     /// Takes effect at once, whatever the cache holds; [`Self::tidy`] frees the memory.
-    pub fn purge(&self, purge: Purge) {
-        self.purges.add(purge, Duration::ZERO);
-    }
-
-    /// Also keeps what is stored during `settle` short-lived: a webhook comes before the content does.
-    pub fn publish(&self, purge: Purge, settle: Duration) {
+    /// What is stored during `settle` is short-lived: a webhook comes before the content does.
+    pub fn purge(&self, purge: Purge, settle: Duration) {
         self.purges.add(purge, settle);
     }
 

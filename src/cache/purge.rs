@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 use http::HeaderMap;
+use serde::{Deserialize, Serialize};
 
 use super::Subject;
 use crate::sitecore::marketing;
@@ -21,14 +22,15 @@ const LOG_LENGTH: usize = 1024;
 const WHILE_SETTLING: Duration = Duration::from_secs(10);
 const TAG_FIELDS: [&str; 3] = ["surrogate-key", "cache-tag", "xkey"];
 
-#[derive(Clone, Debug)]
+/// Nodes send it to each other as JSON, so its names are a stored format.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Purge {
     /// `None` is every site.
     pub site: Option<String>,
     pub selector: Selector,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Selector {
     Everything,
     Url(Address),
@@ -39,7 +41,7 @@ pub enum Selector {
 }
 
 /// An address as purges compare it: scheme, port, letter case and escaping do not count.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Address {
     /// `None` is every host.
     host: Option<String>,

@@ -41,18 +41,18 @@ pub fn make_up(desk: &Desk) -> Result<(), Failure> {
     }
     let (mut state, now) = (desk.journal.gather(), journal::now());
     for (key, hits, minutes) in HITS {
-        state.hits.insert((LIST.into(), key.to_owned()), Usage { hits, last: now - 60 * minutes });
+        state.counts.hits.insert((LIST.into(), key.to_owned()), Usage { hits, last: now - 60 * minutes });
     }
-    PAGES
-        .into_iter()
-        .for_each(|path| state.pages.note(Sighting::Page { site: SITE.into(), path: path.into() }, now));
+    PAGES.into_iter().for_each(|path| {
+        state.counts.pages.note(Sighting::Page { site: SITE.into(), path: path.into() }, now)
+    });
     for (age, (path, requests, referrer)) in (1..).zip(MISSING) {
         let sighting = || Sighting::Missing {
             site: SITE.into(),
             path: path.into(),
             referrer: referrer.map(str::to_owned),
         };
-        (0..requests).for_each(|_| state.pages.note(sighting(), now - 240 * age * age));
+        (0..requests).for_each(|_| state.counts.pages.note(sighting(), now - 240 * age * age));
     }
     for age in 1..Traffic::PERIODS as u64 {
         let requests = 90 + (30.0 * (age as f64 / 7.0).sin()) as u64 + age * 37 % 23;

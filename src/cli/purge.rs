@@ -16,13 +16,11 @@ pub fn run(config: &Path, purge: &PurgeRequest) -> Result<(), Fault> {
     }
     let request = request.body(serde_json::to_string(purge)?)?;
     let (status, body) = server::runtime()?.block_on(client::call(address, request))?;
+    let reply: serde_json::Value = serde_json::from_str(&body).unwrap_or_default();
     if !status.is_success() {
-        let reply: serde_json::Value = serde_json::from_str(&body).unwrap_or_default();
-        return Err(Fault::Message(format!(
-            "nothing was purged ({status}): {}",
-            reply["error"].as_str().unwrap_or("no reason given")
-        )));
+        let reason = reply["error"].as_str().unwrap_or("no reason given");
+        return Err(Fault::Message(format!("nothing was purged ({status}): {reason}")));
     }
-    say("Purged.");
+    say(reply["warning"].as_str().map_or("Purged.".to_owned(), |warning| format!("Purged. {warning}")));
     Ok(())
 }

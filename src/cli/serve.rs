@@ -3,12 +3,13 @@
 use std::io;
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::Duration;
 
 use super::{Fault, services};
-use crate::admin::Admin;
+use crate::admin::{Admin, Desk};
 use crate::config::{Loader, Ports, Startup};
 use crate::gateway::{Gateway, Shared};
 use crate::log::{self, AccessLog};
@@ -18,6 +19,7 @@ use crate::server::{self, Listener, Server, system};
 use crate::wire::Scheme;
 
 const ADMIN_CONNECTIONS: usize = 256;
+const LAST_REPORT: Duration = Duration::from_secs(3);
 
 pub fn run(loader: Loader) -> Result<(), Fault> {
     server::runtime()?.block_on(async {
@@ -31,6 +33,7 @@ pub struct Running {
     pub admin_address: Option<SocketAddr>,
     pub admin: Option<Admin>,
     shared: Shared,
+    desk: Option<Arc<Desk>>,
     gateway: Server,
     admin_server: Option<Server>,
     handover: Handover,
@@ -63,7 +66,7 @@ impl Running {
         let (tls, for_workers) = (shared.tls.as_ref(), shared.clone());
         let gateway =
             Server::start(sockets, tls, threads, startup.connections, move || Gateway::new(&for_workers))?;
-        let admin = desk.map(Admin::new);
+        let admin = desk.clone().map(Admin::new);
         let admin_server = admin_socket.zip(admin.clone()).map(|(socket, admin)| {
             Server::start(vec![socket], tls, 1, ADMIN_CONNECTIONS, move || admin.clone())
         });
@@ -71,14 +74,15 @@ impl Running {
         // systemd must know its new main process before the old one ends.
         system::announce_ready();
         handover.complete();
-        let running = Self { listeners, admin_address, admin, shared, gateway, admin_server, handover, stop };
+        let running =
+            Self { listeners, admin_address, admin, shared, desk, gateway, admin_server, handover, stop };
         running.announce();
         Ok(running)
     }
 
     /// A second request to stop does not wait.
     pub async fn until_stopped(self) {
-        let Self { admin, shared, gateway, mut admin_server, handover, mut stop, .. } = self;
+        let Self { admin, shared, desk, gateway, mut admin_server, handover, mut stop, .. } = self;
         let is_replaced = tokio::select! {
             () = stop.requested() => false,
             () = handover.replaced() => true,
@@ -106,7 +110,14 @@ impl Running {
                 log::warn("requests were still under way after limits.shutdown_timeout, and were cut");
             }
         }
-        admin.iter().for_each(|admin| admin.desk.journal.save());
+        if let Some(desk) = desk {
+            desk.journal.save();
+            let _ =
+                tokio::time::timeout(LAST_REPORT, tokio::task::spawn_blocking(move || desk.report())).await;
+        }
+        if let Some(cluster) = shared.cluster.as_ref().filter(|_| !is_replaced) {
+            cluster.leave().await;
+        }
         shared.access_log.iter().for_each(AccessLog::flush);
     }
 

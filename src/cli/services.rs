@@ -9,9 +9,10 @@ use std::time::Duration;
 use super::Fault;
 use crate::admin::Desk;
 use crate::cache::Cache;
+use crate::cluster::Cluster;
 use crate::config::{AccessTarget, Loaded, Loader, Reloader, Snapshot, Tracing, Watched};
 use crate::files::{Report, Sources};
-use crate::gateway::{self, Shared};
+use crate::gateway::{self, Publishes, Shared};
 use crate::journal::Journal;
 use crate::log::{self, AccessLog, Tracer};
 use crate::routing::HostPattern;
@@ -20,28 +21,37 @@ use crate::tls::{self, Acme, Certificates, Tls};
 use crate::upstream::check_health;
 use crate::wire::Scheme;
 
-/// `loaded` is what gave `snapshot`. There is a desk only if there is an admin listener.
+/// `loaded` is what gave `snapshot`. There is a desk only for an admin listener or a cluster.
 pub fn start(
     loader: Loader,
     snapshot: Snapshot,
     loaded: Loaded,
     is_successor: bool,
-) -> Result<(Shared, Option<Desk>), Fault> {
+) -> Result<(Shared, Option<Arc<Desk>>), Fault> {
     let startup = snapshot.startup.clone();
+    let (cache, publishes) = (open_cache(startup.cache_size)?, Arc::<Publishes>::default());
+    let cluster = startup.cluster.map(|settings| {
+        let (cache, publishes) = (Arc::clone(&cache), Arc::clone(&publishes));
+        Cluster::start(settings, &startup.data_dir, move |notice| publishes.apply(notice, &cache))
+    });
+    let cluster = cluster.transpose()?;
     let has_tls =
         startup.sniffs_tls || startup.admin_tls || snapshot.ports.default_for(Scheme::Https).is_some();
-    let certified = has_tls.then(|| open_tls(&snapshot)).transpose()?;
+    let certified = has_tls.then(|| open_tls(&snapshot, cluster.clone())).transpose()?;
     let tls = certified.as_ref().map(|(tls, _)| Arc::clone(tls));
     let reloader = Reloader::new(loader, snapshot, loaded, certified);
     let live = reloader.live();
     let config = Watched::start(reloader, is_successor)?;
-    let (journal, sightings) =
-        startup.admin.map(|_| Journal::start(Arc::clone(&live), &startup.data_dir)).transpose()?.unzip();
+    let (journal, sightings) = (startup.admin.is_some() || cluster.is_some())
+        .then(|| Journal::start(Arc::clone(&live), &startup.data_dir))
+        .transpose()?
+        .unzip();
     let shared = Shared {
         live,
         tls,
-        cache: open_cache(startup.cache_size)?,
-        publishes: Arc::default(),
+        cache,
+        publishes,
+        cluster,
         access_log: open_access_log(&startup.access_log)?,
         tracer: startup.tracing.map(open_tracer).transpose()?,
         sightings,
@@ -56,7 +66,9 @@ pub fn start(
         });
         in_background("acme", move || acme.run())?;
     }
-    Ok((shared.clone(), journal.map(|journal| Desk { shared, journal, config })))
+    let desk = journal.map(|journal| Arc::new(Desk::new(shared.clone(), journal, config)));
+    desk.iter().try_for_each(Desk::follow_cluster)?;
+    Ok((shared, desk))
 }
 
 fn open_tracer(settings: Tracing) -> io::Result<Tracer> {
@@ -66,7 +78,7 @@ fn open_tracer(settings: Tracing) -> io::Result<Tracer> {
 }
 
 /// A faulty certificate is reported, and does not keep the other sites from being served.
-fn open_tls(snapshot: &Snapshot) -> Result<(Arc<Tls>, Sources), Fault> {
+fn open_tls(snapshot: &Snapshot, cluster: Option<Arc<Cluster>>) -> Result<(Arc<Tls>, Sources), Fault> {
     let (mut sources, mut report) = (Sources::default(), Report::default());
     let certificates = Certificates::load(&snapshot.certificates, &mut sources, &mut report);
     report.log();
@@ -83,7 +95,7 @@ fn open_tls(snapshot: &Snapshot) -> Result<(Arc<Tls>, Sources), Fault> {
             snapshot.certificates.folder.display()
         ));
     }
-    let tls = Tls::new(certificates, &snapshot.startup.data_dir)?;
+    let tls = Tls::new(certificates, &snapshot.startup.data_dir, cluster)?;
     // Made now, so that it can be trusted before the first visit.
     if (!local.is_empty() || snapshot.docker.is_some() || snapshot.startup.admin_tls)
         && let Err(error) = tls.local_ca().open()

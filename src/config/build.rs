@@ -9,7 +9,7 @@ use toml::Spanned;
 use super::file::{self, File};
 use super::load::Load;
 use super::snapshot::AccessTarget;
-use super::{AdminAccess, Ports, Snapshot, Startup, sites};
+use super::{AdminAccess, Ports, Snapshot, Startup, cluster, sites};
 use crate::docker::{self, Constraint, Endpoint};
 use crate::files::Problem;
 use crate::files::toml::Document;
@@ -110,6 +110,10 @@ fn startup(file: &File, document: &Document<'_>, load: &mut Load<'_>) -> Startup
             load.report.keep(
                 endpoint.map_err(|cause| document.place(docker).problem(format!("in DOCKER_HOST, {cause}"))),
             )
+        }),
+        cluster: file.cluster.as_ref().and_then(|written| {
+            let settings = cluster::settings(written, file.acme.is_some(), document, load);
+            load.report.keep(settings)
         }),
         log_format: file.log.format,
         tracing: file.tracing.clone(),
@@ -236,15 +240,21 @@ fn backend(
 }
 
 fn trust(ca_file: Option<&Spanned<PathBuf>>, document: &Document<'_>, load: &mut Load<'_>) -> Trust {
-    let Some(ca_file) = ca_file else { return Trust::System };
+    let read = ca_file.map(|path| read_ca_file(path, document, load));
+    read.and_then(|read| load.report.keep(read)).map_or(Trust::System, |(_, trust)| trust)
+}
+
+pub fn read_ca_file(
+    path: &Spanned<PathBuf>,
+    document: &Document<'_>,
+    load: &mut Load<'_>,
+) -> Result<(Vec<u8>, Trust), Problem> {
     let pem = load
         .sources
-        .read(&load.folder.join(ca_file.get_ref()), LARGEST_CA_FILE)
+        .read(&load.folder.join(path.get_ref()), LARGEST_CA_FILE)
         .map_err(|error| error.to_string());
-    let trust = pem.and_then(|pem| Trust::from_pem(&pem));
-    let trust =
-        trust.map_err(|cause| document.place(ca_file).problem(format!("`ca_file` cannot be used: {cause}")));
-    load.report.keep(trust).unwrap_or(Trust::System)
+    let read = pem.and_then(|pem| Trust::from_pem(&pem).map(|trust| (pem, trust)));
+    read.map_err(|cause| document.place(path).problem(format!("`ca_file` cannot be used: {cause}")))
 }
 
 fn acme(

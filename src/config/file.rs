@@ -134,8 +134,8 @@ pub struct Cluster {
     pub ca_file: Option<Spanned<PathBuf>>,
     /// Keeps clusters on one Redis apart.
     pub name: Option<String>,
-    /// Encrypts keys and signs cookies. The same on every node.
-    pub secret: Secret,
+    /// Encrypts keys and signs cookies. The same on every node, and needed with `[acme]`.
+    pub secret: Option<Secret>,
     /// This node's name in the console. The machine's name unless set.
     pub node: Option<String>,
     /// How many nodes share a `rate_limit` until this one has first reached Redis.

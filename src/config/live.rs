@@ -23,6 +23,11 @@ impl Live {
         self.snapshot.load_full()
     }
 
+    /// How many snapshots have been replaced.
+    pub fn swaps(&self) -> u64 {
+        self.swaps.load(Ordering::Acquire)
+    }
+
     /// Requests under way keep the snapshot that they began with.
     pub(super) fn swap(&self, snapshot: Snapshot) {
         self.snapshot.store(Arc::new(snapshot));
@@ -42,12 +47,12 @@ pub struct Current {
 #[expect(clippy::redundant_allocation)]
 impl Current {
     pub fn new(live: &Arc<Live>) -> Self {
-        let seen = Cell::new(live.swaps.load(Ordering::Acquire));
+        let seen = Cell::new(live.swaps());
         Self { live: Arc::clone(live), seen, snapshot: RefCell::new(Rc::new(live.snapshot())) }
     }
 
     pub fn snapshot(&self) -> Rc<Arc<Snapshot>> {
-        let swaps = self.live.swaps.load(Ordering::Acquire);
+        let swaps = self.live.swaps();
         if self.seen.replace(swaps) != swaps {
             self.snapshot.replace(Rc::new(self.live.snapshot()));
         }

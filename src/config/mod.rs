@@ -2,6 +2,7 @@
 
 mod access;
 mod build;
+mod cluster;
 mod containers;
 mod copies;
 mod environment;

@@ -50,7 +50,7 @@ struct Discovery {
 /// A rule file's new content, which has been found good and is not yet written.
 pub struct Trial<'a> {
     reloader: &'a mut Reloader,
-    name: Arc<str>,
+    pub name: Arc<str>,
     loaded: Option<Loaded>,
     /// With the containers.
     pub snapshot: Snapshot,
@@ -194,12 +194,15 @@ impl Reloader {
 }
 
 impl Trial<'_> {
-    /// `write` puts the content in its file, and gives that file as it was written. It is then served.
-    pub fn commit(mut self, write: impl FnOnce(&Path) -> io::Result<Sources>) -> io::Result<()> {
-        let written = write(&self.reloader.path_of(&self.name))?;
-        self.reloader.loader.end_draft(Some(&written));
+    pub fn path(&self) -> PathBuf {
+        self.reloader.path_of(&self.name)
+    }
+
+    /// Serves the content, which is now in its file as `written` found it.
+    pub fn commit(mut self, written: &Sources) -> io::Result<()> {
+        self.reloader.loader.end_draft(Some(written));
         let is_served = self.loaded.take().is_some_and(|mut loaded| {
-            loaded.sources.merge(&written);
+            loaded.sources.merge(written);
             self.reloader.adopt(loaded)
         });
         is_served

@@ -14,6 +14,7 @@ use super::publish::Publish;
 use super::{Accounts, Limits, Tracing};
 use crate::access::{Access, BasicAuth, Networks};
 use crate::cache::Policy;
+use crate::cluster;
 use crate::docker::{self, ComposeService, Endpoint, Statuses};
 use crate::files::Place;
 use crate::log::Format;
@@ -77,6 +78,7 @@ pub struct Startup {
     pub log_format: Format,
     pub tracing: Option<Tracing>,
     pub docker: Option<Endpoint>,
+    pub cluster: Option<cluster::Settings>,
     /// Each listener takes both TLS and plain connections, as Traefik's do.
     pub sniffs_tls: bool,
 }
@@ -103,6 +105,7 @@ impl Startup {
             ("log.format", self.log_format != other.log_format),
             ("tracing", self.tracing != other.tracing),
             ("docker", self.docker != other.docker),
+            ("cluster", self.cluster != other.cluster),
         ];
         keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)).collect()
     }

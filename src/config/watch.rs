@@ -52,7 +52,7 @@ impl Watched {
         let (mut folders, mut _watcher) = (BTreeSet::new(), None);
         loop {
             let mut reloader = self.lock();
-            reloader.catch_up(has_changed);
+            reloader.look_again();
             let wanted: BTreeSet<_> = reloader.paths().filter_map(folder_of).collect();
             drop(reloader);
             if wanted != folders {
@@ -62,6 +62,13 @@ impl Watched {
             thread::sleep(QUIET);
             let _ = hints.recv_timeout(POLL);
         }
+    }
+}
+
+impl Reloader {
+    /// Loads what has changed and come to rest, without waiting for the next poll.
+    pub fn look_again(&mut self) {
+        self.catch_up(has_changed);
     }
 }
 

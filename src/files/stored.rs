@@ -43,5 +43,9 @@ pub fn read(path: &Path, format: &str) -> io::Result<Option<Vec<u8>>> {
 
 /// A short name for any text, the same in every release and on every machine.
 pub fn name_for(text: &str) -> String {
-    digest(&SHA256, text.as_bytes()).as_ref()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+    digest_of(text.as_bytes())
+}
+
+pub fn digest_of(bytes: &[u8]) -> String {
+    digest(&SHA256, bytes).as_ref()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
 }

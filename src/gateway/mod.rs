@@ -32,15 +32,17 @@ pub use export::export;
 use finish::Finish;
 use plan::{Plan, Planned};
 use refusal::Refusal;
-use warm::{Popular, Publishes};
+use warm::Popular;
+pub use warm::Publishes;
 
 use crate::cache::Cache;
+use crate::cluster::Cluster;
 use crate::config::{Current, Live, Snapshot};
 use crate::journal::{Lookout, Sighting};
 use crate::log::{AccessLog, Record, RequestIds, Tracer};
 use crate::rules::Trace;
 use crate::server::{ConnectionLimits, Handler};
-use crate::tls::Tls;
+use crate::tls::{self, Tls};
 use crate::upstream::Client;
 use crate::wire::{Body, Peer};
 
@@ -55,6 +57,7 @@ pub struct Shared {
     /// For the console, if there is one.
     pub sightings: Option<SyncSender<Sighting>>,
     pub publishes: Arc<Publishes>,
+    pub cluster: Option<Arc<Cluster>>,
 }
 
 /// One worker's gateway.
@@ -63,6 +66,7 @@ pub struct Gateway {
     cache: Arc<Cache>,
     client: Client,
     publishes: Arc<Publishes>,
+    cluster: Option<Arc<Cluster>>,
     popular: Popular,
     /// Each call to a rendering host that is under way holds a clone.
     revalidations: Rc<()>,
@@ -78,7 +82,8 @@ impl Gateway {
         Self {
             current: Current::new(&shared.live),
             cache: Arc::clone(&shared.cache),
-            client: Client::default(),
+            client: Client::new(shared.cluster.clone()),
+            cluster: shared.cluster.clone(),
             publishes: Arc::clone(&shared.publishes),
             popular: Popular::default(),
             revalidations: Rc::default(),
@@ -106,8 +111,9 @@ impl Gateway {
             record.note_site(route.map(|route| &route.site));
         }
         // Whatever the plan: no rule or password may keep a certificate from being renewed.
-        if let Some(proof) =
-            self.tls.as_ref().and_then(|tls| tls.challenges.for_path(&admitted.visit.url.path))
+        if let Some(tls) =
+            self.tls.as_ref().filter(|_| snapshot.acme.is_some() && tls::is_challenge(&admitted.visit.url))
+            && let Some(proof) = Box::pin(tls.challenges.for_url(&admitted.visit.url)).await
         {
             return Ok(reply::typed(StatusCode::OK, "application/octet-stream", proof));
         }

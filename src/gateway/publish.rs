@@ -14,6 +14,7 @@ use super::admit::Admitted;
 use super::{Gateway, Refusal, reply};
 use crate::access;
 use crate::cache::{Purge, Selector};
+use crate::cluster::{Delivery, Notice};
 use crate::config::{Revalidation, Snapshot};
 use crate::log::{self, Causes};
 use crate::sitecore::webhook::{self, Call};
@@ -62,14 +63,25 @@ impl Gateway {
         } else {
             String::new()
         };
-        let summary = format!(
+        let mut summary = format!(
             "Purged {what}{}.",
             site.as_ref().map_or("every site".to_owned(), |name| format!("the site {name}"))
         );
-        self.cache.publish(Purge { site, selector }, settings.settle);
-        self.publishes.note();
+        let notice = Notice { purge: Purge { site, selector }, settle: Some(settings.settle) };
+        self.publishes.apply(notice.clone(), &self.cache);
+        // Begun before the wait for Redis, which a caller who leaves would cut short.
+        self.start_revalidations(snapshot, &fields, &message);
+        if let Some(cluster) = &self.cluster
+            && cluster.announce(notice).await == Delivery::Pending
+        {
+            summary = format!("{summary} {}", Delivery::PENDING);
+        }
         log::info(format_args!("publish: {summary}"));
-        for number in 0..settings.revalidate.len() {
+        Ok(reply::plain(StatusCode::OK, Some(&summary)))
+    }
+
+    fn start_revalidations(self: &Rc<Self>, snapshot: &Arc<Snapshot>, fields: &HeaderMap, message: &Bytes) {
+        for number in 0..snapshot.publish.revalidate.len() {
             let (gateway, snapshot, message) = (Rc::clone(self), Arc::clone(snapshot), message.clone());
             let content_type = fields.get(header::CONTENT_TYPE).cloned();
             let ticket = Rc::clone(&self.revalidations);
@@ -89,7 +101,6 @@ impl Gateway {
                 drop(ticket);
             });
         }
-        Ok(reply::plain(StatusCode::OK, Some(&summary)))
     }
 
     /// The log names the address without its query, which often holds a secret.

@@ -16,6 +16,8 @@ use super::Gateway;
 use super::admit::Admitted;
 use super::cached::Cached;
 use super::plan::{Plan, plan};
+use crate::cache::Cache;
+use crate::cluster::Notice;
 use crate::rules::Trace;
 use crate::wire::{Body, Visit, headers};
 
@@ -30,8 +32,12 @@ const AFTER_SETTLING: Duration = Duration::from_secs(10);
 pub struct Publishes(Mutex<Option<Instant>>);
 
 impl Publishes {
-    pub fn note(&self) {
-        self.0.lock().into_iter().for_each(|mut latest| *latest = Some(Instant::now()));
+    /// Takes a purge or a publish, of this node or another.
+    pub fn apply(&self, notice: Notice, cache: &Cache) {
+        cache.purge(notice.purge, notice.settle.unwrap_or_default());
+        if notice.settle.is_some() {
+            self.0.lock().into_iter().for_each(|mut latest| *latest = Some(Instant::now()));
+        }
     }
 
     pub fn latest(&self) -> Option<Instant> {

@@ -15,6 +15,7 @@ const LONGEST_ADDRESS: usize = 512;
 const REMEMBERED: usize = 4096;
 
 /// No address in it has a query, where secrets and people's details tend to be.
+#[derive(Clone)]
 pub enum Sighting {
     Missing { site: Arc<str>, path: String, referrer: Option<String> },
     Page { site: Arc<str>, path: String },

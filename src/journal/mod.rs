@@ -16,8 +16,7 @@ use std::thread;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 pub use lookout::{Lookout, Sighting};
-pub use pages::Missing;
-use pages::Pages;
+pub use pages::{Demand, Missing, Pages};
 pub use store::{Store, StoreError, Usage};
 pub use traffic::{Period, Traffic};
 
@@ -39,12 +38,20 @@ pub struct State {
     sightings: Receiver<Sighting>,
     /// Those of the last look: a reload may have dropped one that still has hits.
     files: Vec<Arc<RuleFile>>,
-    /// Not yet in the store, by file and key.
-    pub hits: HashMap<(Arc<str>, String), Usage>,
+    /// All the pages, and the hits that are not yet in the store.
+    pub counts: Counts,
+    /// What the cluster has not been told, if there is one.
+    news: Option<Counts>,
     /// The store has, and the log says so.
     has_failed: bool,
-    pub pages: Pages,
     pub traffic: Traffic,
+}
+
+#[derive(Clone, Default)]
+pub struct Counts {
+    /// By file and key.
+    pub hits: HashMap<(Arc<str>, String), Usage>,
+    pub pages: Pages,
 }
 
 impl Journal {
@@ -56,9 +63,9 @@ impl Journal {
         let state = State {
             sightings,
             files: Vec::new(),
-            hits: HashMap::new(),
+            counts: Counts { pages, ..Counts::default() },
+            news: live.snapshot().startup.cluster.as_ref().map(|_| Counts::default()),
             has_failed: false,
-            pages,
             traffic: Traffic::default(),
         };
         let journal = Arc::new(Self { store, live, state: Mutex::new(state) });
@@ -85,14 +92,16 @@ impl Journal {
         let earlier = std::mem::replace(&mut state.files, files);
         for file in earlier.iter().chain(&state.files) {
             for (key, hits) in file.take_hits() {
-                state
-                    .hits
-                    .entry((Arc::clone(&file.name), key.into_owned()))
-                    .or_default()
-                    .add(Usage { hits: hits.into(), last: now });
+                for counts in state.news.iter_mut().chain([&mut state.counts]) {
+                    let usage = counts.hits.entry((Arc::clone(&file.name), key.to_string())).or_default();
+                    usage.add(Usage { hits: hits.into(), last: now });
+                }
             }
         }
-        state.sightings.try_iter().take(QUEUE).for_each(|sighting| state.pages.note(sighting, now));
+        for sighting in state.sightings.try_iter().take(QUEUE) {
+            state.news.iter_mut().for_each(|news| news.pages.note(sighting.clone(), now));
+            state.counts.pages.note(sighting, now);
+        }
         state.traffic.sample(now);
         guard
     }
@@ -101,22 +110,35 @@ impl Journal {
     pub fn hits(&self, file: &str) -> HashMap<String, Usage> {
         let state = self.gather();
         let mut all = self.store.hits(file).unwrap_or_default();
-        for ((_, key), usage) in state.hits.iter().filter(|((own, _), _)| **own == *file) {
+        for ((_, key), usage) in state.counts.hits.iter().filter(|((own, _), _)| **own == *file) {
             all.entry(key.clone()).or_default().add(*usage);
         }
         all
     }
 
-    pub fn save(&self) {
+    /// What has happened since the last call of this, or of [`Self::take_all`].
+    pub fn take_news(&self) -> Counts {
+        self.gather().news.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
+    pub fn take_all(&self) -> Counts {
         let mut state = self.gather();
-        if state.hits.is_empty() && !state.pages.has_changed {
+        state.news.as_mut().map(std::mem::take);
+        let mut all = state.counts.clone();
+        for (key, usage) in self.store.all_hits().unwrap_or_default() {
+            all.hits.entry(key).or_default().add(usage);
+        }
+        all
+    }
+
+    pub fn save(&self) {
+        let State { counts: Counts { hits, pages }, has_failed, .. } = &mut *self.gather();
+        if hits.is_empty() && !pages.has_changed {
             return;
         }
-        match self.store.save(&state.hits, state.pages.has_changed.then_some(&state.pages)) {
-            Ok(()) => {
-                (state.hits, state.pages.has_changed, state.has_failed) = (HashMap::new(), false, false)
-            }
-            Err(error) if !std::mem::replace(&mut state.has_failed, true) => log::warn(error),
+        match self.store.save(hits, pages.has_changed.then_some(pages)) {
+            Ok(()) => (*hits, pages.has_changed, *has_failed) = (HashMap::new(), false, false),
+            Err(error) if !std::mem::replace(has_failed, true) => log::warn(error),
             Err(_) => {}
         }
     }

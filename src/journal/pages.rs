@@ -8,18 +8,15 @@ use serde::{Deserialize, Serialize};
 use super::Sighting;
 use crate::wire::percent;
 
-/// Over all sites. Past each, the less wanted half is forgotten.
-const MOST_MISSING: usize = 4000;
-const MOST_KNOWN: usize = 20_000;
 const MOST_REFERRERS: usize = 5;
 const LEAST_LIKENESS: f64 = 0.45;
 
 /// Each by site, then by path.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Pages {
-    missing: BTreeMap<String, BTreeMap<String, Demand>>,
+    pub missing: BTreeMap<String, BTreeMap<String, Demand>>,
     /// Those that answer 200, with when that was last noted.
-    known: BTreeMap<String, BTreeMap<String, u64>>,
+    pub known: BTreeMap<String, BTreeMap<String, u64>>,
     #[serde(skip)]
     pub has_changed: bool,
 }
@@ -41,19 +38,23 @@ pub struct Missing {
 }
 
 impl Pages {
+    /// Over all sites. Past each, the less wanted half is forgotten.
+    pub const MOST_MISSING: usize = 4000;
+    pub const MOST_KNOWN: usize = 20_000;
+
     pub fn note(&mut self, sighting: Sighting, now: u64) {
         self.has_changed = true;
         match sighting {
             Sighting::Page { site, path } => {
                 self.known.entry(site.to_string()).or_default().insert(path, now);
-                thin_out(&mut self.known, MOST_KNOWN, |noted| *noted);
+                thin_out(&mut self.known, Self::MOST_KNOWN, |noted| *noted);
             }
             Sighting::Missing { site, path, referrer } => {
                 self.known.get_mut(&*site).and_then(|known| known.remove(&path));
                 let demand = self.missing.entry(site.to_string()).or_default().entry(path).or_default();
                 (demand.requests, demand.last) = (demand.requests + 1, now);
-                referrer.into_iter().for_each(|referrer| demand.note_referrer(referrer));
-                thin_out(&mut self.missing, MOST_MISSING, |demand| demand.requests);
+                referrer.into_iter().for_each(|referrer| demand.add_referrer(referrer, 1));
+                thin_out(&mut self.missing, Self::MOST_MISSING, |demand| demand.requests);
             }
         }
     }
@@ -63,7 +64,7 @@ impl Pages {
     }
 
     /// The `most` wanted, of those that have not answered 200 since and that `is_open`.
-    pub fn missing(&self, site: &str, most: usize, is_open: impl Fn(&str) -> bool) -> Vec<Missing> {
+    pub fn most_wanted(&self, site: &str, most: usize, is_open: impl Fn(&str) -> bool) -> Vec<Missing> {
         let known = self.known.get(site);
         let mut all: Vec<_> = self
             .missing
@@ -93,12 +94,12 @@ impl Pages {
 
 impl Demand {
     /// A newcomer takes the last place, and can work its way up.
-    fn note_referrer(&mut self, referrer: String) {
+    pub fn add_referrer(&mut self, referrer: String, requests: u64) {
         match self.referrers.iter_mut().find(|(own, _)| *own == referrer) {
-            Some((_, count)) => *count += 1,
+            Some((_, count)) => *count += requests,
             None => {
                 self.referrers.truncate(MOST_REFERRERS - 1);
-                self.referrers.push((referrer, 1));
+                self.referrers.push((referrer, requests));
             }
         }
         self.referrers.sort_by_key(|(_, count)| Reverse(*count));

@@ -9,8 +9,8 @@ use std::thread;
 use std::time::Duration;
 
 use redb::{
-    Database, DatabaseError, ReadTransaction, ReadableDatabase, ReadableTable, TableDefinition,
-    WriteTransaction,
+    Database, DatabaseError, ReadTransaction, ReadableDatabase, ReadableTable, ReadableTableMetadata,
+    TableDefinition, WriteTransaction,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -61,17 +61,32 @@ impl Store {
         Self { path: data_dir.join("console.redb"), turn: Mutex::new(()) }
     }
 
-    /// Gives the entry's number.
-    pub fn add_entry(&self, entry: &impl Serialize, details: &impl Serialize) -> Result<u64, StoreError> {
+    /// Each has its number, the entry and its details. One with no number gets the next. Gives the last.
+    pub fn add_entries(
+        &self,
+        entries: impl IntoIterator<Item = (Option<u64>, impl Serialize, impl Serialize)>,
+    ) -> Result<u64, StoreError> {
         self.write(|transaction| {
             let (mut history, mut all_details) =
                 (transaction.open_table(HISTORY)?, transaction.open_table(DETAILS)?);
-            let number = history.last()?.map_or(1, |(last, _)| last.value() + 1);
-            history.insert(number, &*serde_json::to_string(entry)?)?;
-            all_details.insert(number, &*serde_json::to_string(details)?)?;
-            history.remove(number.saturating_sub(LONGEST_HISTORY))?;
-            all_details.remove(number.saturating_sub(LONGEST_HISTORY))?;
-            Ok(number)
+            let mut last = history.last()?.map_or(0, |(last, _)| last.value());
+            for (number, entry, details) in entries {
+                last = number.unwrap_or(last + 1);
+                history.insert(last, &*serde_json::to_string(&entry)?)?;
+                all_details.insert(last, &*serde_json::to_string(&details)?)?;
+            }
+            while history.len()? > LONGEST_HISTORY {
+                history.pop_first()?;
+                all_details.pop_first()?;
+            }
+            Ok(last)
+        })
+    }
+
+    /// 0 if there is none.
+    pub fn last_entry(&self) -> Result<u64, StoreError> {
+        self.read(|transaction| {
+            Ok(transaction.open_table(HISTORY)?.last()?.map_or(0, |(last, _)| last.value()))
         })
     }
 
@@ -118,6 +133,18 @@ impl Store {
                 let (key, usage) = entry?;
                 let (hits, last) = usage.value();
                 all.insert(key.value().1.to_owned(), Usage { hits, last });
+            }
+            Ok(all)
+        })
+    }
+
+    pub(super) fn all_hits(&self) -> Result<HashMap<(Arc<str>, String), Usage>, StoreError> {
+        self.read(|transaction| {
+            let mut all = HashMap::new();
+            for entry in transaction.open_table(HITS)?.iter()? {
+                let (key, usage) = entry?;
+                let ((file, key), (hits, last)) = (key.value(), usage.value());
+                all.insert((file.into(), key.to_owned()), Usage { hits, last });
             }
             Ok(all)
         })

@@ -3,11 +3,11 @@
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::metrics::Meter;
 
-#[derive(Clone, Copy, Default, Serialize)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Period {
     pub start: u64,
     pub requests: u64,
@@ -16,6 +16,15 @@ pub struct Period {
     /// Requests on routes that have a cache, and those of them that it answered.
     pub lookups: u64,
     pub hits: u64,
+}
+
+impl Period {
+    pub fn add(&mut self, other: Self) {
+        self.requests += other.requests;
+        self.errors += other.errors;
+        self.lookups += other.lookups;
+        self.hits += other.hits;
+    }
 }
 
 #[derive(Default)]

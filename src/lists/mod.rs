@@ -1,9 +1,11 @@
 //! Editing a redirect list as the file that it is: all that an edit does not touch stays as it was.
 
 mod exchange;
+mod merge;
 mod records;
 mod redirect;
 mod section;
+mod version;
 mod wider;
 
 use std::collections::{BTreeMap, HashMap};
@@ -12,9 +14,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use exchange::{Offer, Offered, export, read_offer};
+pub use merge::Merger;
 use records::Records;
 pub use redirect::{Redirect, Wish};
 use section::Section;
+pub use version::{Edition, Version};
 use wider::WiderRows;
 
 use crate::files::text::{self, Form};

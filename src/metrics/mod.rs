@@ -13,6 +13,7 @@ pub static RELOADS: Count = Count::new();
 pub static REFUSED_RELOADS: Count = Count::new();
 /// 1 while the files on disk are not what is being served.
 pub static CONFIG_FAULTY: Count = Count::new();
+pub static CLUSTER_CONNECTED: Count = Count::new();
 pub static CERTIFICATES_OBTAINED: Count = Count::new();
 pub static CERTIFICATE_FAILURES: Count = Count::new();
 pub static DROPPED_LOG_LINES: Count = Count::new();

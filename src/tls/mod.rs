@@ -19,12 +19,13 @@ use tokio_rustls::LazyConfigAcceptor;
 use tokio_rustls::server::TlsStream;
 
 use acme::Challenges;
-pub use acme::{Acme, AcmeSettings, Challenge};
+pub use acme::{Acme, AcmeSettings, Challenge, is_challenge};
 pub use folder::{Certificates, Locations};
 #[cfg(fuzzing)]
 pub use list::named_files;
 pub use local_ca::{LocalCa, is_local};
 
+use crate::cluster::Cluster;
 use crate::log;
 
 /// Lives as long as the process, so that session tickets outlive reloads.
@@ -35,12 +36,16 @@ pub struct Tls {
 }
 
 impl Tls {
-    pub fn new(certificates: Certificates, data_dir: &Path) -> Result<Self, rustls::Error> {
+    pub fn new(
+        certificates: Certificates,
+        data_dir: &Path,
+        cluster: Option<Arc<Cluster>>,
+    ) -> Result<Self, rustls::Error> {
         let (folder, local) = (ArcSwap::from_pointee(certificates), LocalCa::new(data_dir));
         let resolver = Arc::new(Resolver { folder, obtained: ArcSwap::default(), local });
         let mut config = server_config(Arc::<Resolver>::clone(&resolver), &[b"h2", b"http/1.1"])?;
         config.ticketer = rustls::crypto::aws_lc_rs::Ticketer::new()?;
-        Ok(Self { challenges: Challenges::default(), config: Arc::new(config), resolver })
+        Ok(Self { challenges: Challenges::new(cluster), config: Arc::new(config), resolver })
     }
 
     /// By name, in seconds since 1970. The local CA's are left out: they renew themselves.
@@ -74,7 +79,9 @@ impl Tls {
     ) -> io::Result<TlsStream<S>> {
         let started = LazyConfigAcceptor::new(Acceptor::default(), stream).await?;
         let name = server_name(&started.client_hello());
-        if let Some(config) = self.challenges.for_hello(&started.client_hello(), &name) {
+        if Challenges::is_asked_by(&started.client_hello())
+            && let Some(config) = Box::pin(self.challenges.for_handshake(&name)).await
+        {
             // The handshake is the whole proof.
             started.into_stream(config).await?.shutdown().await?;
             return Err(io::ErrorKind::ConnectionAborted.into());

@@ -4,10 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use http::{Response, StatusCode, header};
 
-use super::pool::{Lease, Pools};
+use super::pool::Lease;
 use super::reply::{Begun, Patience};
 use super::server::{Busy, EJECTION, MOST_FAILURES};
-use super::{Backend, Outgoing, Server, UpstreamError, connect, sticky};
+use super::{Backend, Client, Outgoing, Server, UpstreamError, connect, sticky};
 use crate::log::{self, Causes};
 use crate::wire::Body;
 
@@ -17,7 +17,7 @@ const MOST_REFUSALS: usize = 2;
 const MOST_RETRIES: usize = 2;
 
 pub struct Attempts<'a> {
-    pools: &'a Pools,
+    client: &'a Client,
     backend: &'a Backend,
     outgoing: &'a Outgoing<'a>,
     /// The server that the visitor's cookie names.
@@ -36,10 +36,10 @@ struct Failure {
 }
 
 impl<'a> Attempts<'a> {
-    pub fn new(pools: &'a Pools, backend: &'a Backend, outgoing: &'a Outgoing<'a>) -> Self {
+    pub fn new(client: &'a Client, backend: &'a Backend, outgoing: &'a Outgoing<'a>) -> Self {
         let pinned = backend.sticky.then(|| sticky::server(backend, outgoing.headers)).flatten();
         Self {
-            pools,
+            client,
             backend,
             outgoing,
             pinned,
@@ -67,7 +67,7 @@ impl<'a> Attempts<'a> {
         }
         loop {
             if let Some(pacer) = &backend.pacer {
-                let turn = Box::pin(pacer.turn(backend.queue, backend.timeout)).await;
+                let turn = Box::pin(pacer.turn(backend, self.client.cluster.as_deref())).await;
                 turn.map_err(|busy| UpstreamError::Busy { retry_after: busy.0 })?;
             }
             let (server, mut lease) = self.connect(spare.is_some()).await?;
@@ -96,7 +96,7 @@ impl<'a> Attempts<'a> {
         let http2 = backend.http2 && self.outgoing.upgrade.is_none();
         let mut failure = UpstreamError::Timeout(backend.timeout);
         while let Some(server) = self.choose() {
-            let pool = self.pools.of(backend, server, http2);
+            let pool = self.client.pools.of(backend, server, http2);
             if self.may_reuse
                 && let Some(lease) = pool.take(server, replayable)
             {

@@ -16,6 +16,7 @@ mod trust;
 mod tunnel;
 mod upload;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use http::{Response, StatusCode, Version, header};
@@ -35,6 +36,7 @@ pub use server::{Server, Vitals};
 pub use trust::Trust;
 use upload::Upload;
 
+use crate::cluster::Cluster;
 use crate::wire::{Body, headers};
 
 /// The body of an idempotent request is kept for a retry up to this size.
@@ -83,12 +85,17 @@ pub struct Payload {
 }
 
 /// One worker's connections to backends. They outlive reloads.
-#[derive(Default)]
 pub struct Client {
     pools: Pools,
+    /// Those who share each `rate_limit`.
+    cluster: Option<Arc<Cluster>>,
 }
 
 impl Client {
+    pub fn new(cluster: Option<Arc<Cluster>>) -> Self {
+        Self { pools: Pools::default(), cluster }
+    }
+
     pub async fn send(
         &self,
         backend: &Backend,
@@ -108,7 +115,7 @@ impl Client {
         }
         let (body, progress) = Upload::watch(body, payload.body_size);
         let mut patience = Patience::new(backend.timeout, progress);
-        let attempts = Attempts::new(&self.pools, backend, outgoing);
+        let attempts = Attempts::new(self, backend, outgoing);
         let (mut response, lease) = attempts.run(body, is_repeatable, &mut patience).await?;
         *response.version_mut() = Version::HTTP_11;
 

@@ -8,6 +8,8 @@ use http::{HeaderMap, header};
 use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep_until, timeout};
 
+use super::Backend;
+use crate::cluster::{Cluster, Slot};
 use crate::files::Rate;
 use crate::wire::{CacheControl, date, headers};
 
@@ -15,6 +17,8 @@ use crate::wire::{CacheControl, date, headers};
 const MARGIN: f64 = 1.04;
 /// Unless `queue` says otherwise, as many may wait as leave in this time.
 const DEFAULT_QUEUE: Duration = Duration::from_secs(10);
+/// A timer that fires so late does not slow the pace.
+const SLACK: Duration = Duration::from_millis(2);
 const DEFAULT_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
 
@@ -46,8 +50,8 @@ impl Pacer {
         Self { rate, gate, waiting: AtomicUsize::new(0), started, paused_until: AtomicU64::new(0) }
     }
 
-    /// `queue` is how many may wait.
-    pub async fn turn(&self, queue: Option<usize>, patience: Duration) -> Result<(), Busy> {
+    pub async fn turn(&self, backend: &Backend, cluster: Option<&Cluster>) -> Result<(), Busy> {
+        let (queue, patience) = (backend.queue, backend.timeout);
         let interval = self.rate.period.mul_f64(MARGIN) / self.rate.count;
         let place = Place::take(&self.waiting);
         let pause = self.pause_end().saturating_duration_since(Instant::now());
@@ -56,7 +60,7 @@ impl Pacer {
         if is_full || wait > patience {
             return Err(Busy(wait));
         }
-        timeout(patience, self.depart(interval)).await.map_err(|_| Busy(wait))
+        timeout(patience, self.depart(interval, &backend.name, cluster)).await.map_err(|_| Busy(wait))
     }
 
     /// Holds the queue for as long as a 429 says.
@@ -71,7 +75,7 @@ impl Pacer {
         self.paused_until.fetch_max(until.as_millis() as u64 + 1, Relaxed);
     }
 
-    async fn depart(&self, interval: Duration) {
+    async fn depart(&self, mut interval: Duration, backend: &str, cluster: Option<&Cluster>) {
         let mut gate = self.gate.lock().await;
         let is_window_full = gate.departures.len() == self.rate.count as usize;
         let oldest = gate.departures.front().filter(|_| is_window_full);
@@ -83,10 +87,18 @@ impl Pacer {
         {
             sleep_until(due).await;
         }
+        if let Some(cluster) = cluster
+            && let Slot::Alone { nodes, rank } = cluster.slot(backend, interval).await
+        {
+            let offset = interval.saturating_mul(rank);
+            interval = interval.saturating_mul(nodes);
+            if gate.next_slot + SLACK < Instant::now() {
+                gate.next_slot = Instant::now() + until_phase(offset, interval);
+                sleep_until(gate.next_slot).await;
+            }
+        }
         let now = Instant::now();
-        // A timer that fires a little late must not slow the pace.
-        gate.next_slot =
-            (gate.next_slot + interval).max(now + interval.saturating_sub(Duration::from_millis(2)));
+        gate.next_slot = (gate.next_slot + interval).max(now + interval.saturating_sub(SLACK));
         if is_window_full {
             gate.departures.pop_front();
         }
@@ -96,6 +108,12 @@ impl Pacer {
     fn pause_end(&self) -> Instant {
         self.started + Duration::from_millis(self.paused_until.load(Relaxed))
     }
+}
+
+/// Nodes that cannot talk take turns by the clock, so that they do not all send at once.
+fn until_phase(offset: Duration, period: Duration) -> Duration {
+    let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(offset);
+    period - Duration::from_nanos_u128(now.as_nanos() % period.as_nanos().max(1))
 }
 
 /// A place in the queue, given up however the wait ends.

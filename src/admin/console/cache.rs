@@ -4,11 +4,13 @@ use axum::Form;
 use axum::response::Response;
 use maud::{Markup, html};
 use serde::Deserialize;
+use tokio::runtime::Handle;
 
 use super::layout::{CACHE, Page};
 use super::parts;
-use crate::admin::desk::{Desk, Event};
+use crate::admin::desk::{Desk, Event, Purged};
 use crate::admin::{Failure, PurgeRequest};
+use crate::cluster::Delivery;
 use crate::config::Role;
 
 const KINDS: [(&str, &str); 4] = [
@@ -44,10 +46,16 @@ pub async fn purge(page: Page, Form(fields): Form<Fields>) -> Response {
                 Err(Failure::BadRequest("to purge everything, leave the address empty".to_owned()))
             }
             (false, _) if !selects => Err(Failure::BadRequest("fill in the address or tag".to_owned())),
-            _ => desk.purge(&request),
+            _ => Handle::current().block_on(desk.purge(&request)),
         };
         Ok(match purged {
-            Ok(summary) => page.after(
+            Ok(Purged { summary, delivery: Some(Delivery::Pending) }) => {
+                let news =
+                    html! { p.notice.warn role="status" { (summary) " on this node. " (Delivery::PENDING) } };
+                desk.record(Event::new(&page.caller.name, request.site.as_deref(), summary), &[]);
+                page.show(desk, CACHE, html! { (news) (form(desk, page, &fields)) })?
+            }
+            Ok(Purged { summary, .. }) => page.after(
                 &desk.record(Event::new(&page.caller.name, request.site.as_deref(), summary), &[]),
                 CACHE,
                 &[],

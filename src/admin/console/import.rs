@@ -1,10 +1,9 @@
 //! Importing and exporting.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use axum::Form;
-use axum::extract::{Extension, Multipart};
+use axum::extract::Multipart;
 use axum::response::Response;
 use maud::{Markup, html};
 use serde::Deserialize;
@@ -13,30 +12,9 @@ use super::layout::{IMPORT, Page, REDIRECTS};
 use super::parts::{self, counted, escaped, number, sentence, target};
 use crate::admin::Failure;
 use crate::admin::desk::{Desk, ImportPlan, Search, Upload};
-use crate::admin::gate::random_text;
 use crate::config::Role;
 
-const MOST_WAITING: usize = 4;
 const MOST_SHOWN: usize = 200;
-
-/// The latest uploads, each under an id, between their preview and their import.
-#[derive(Clone, Default)]
-pub struct Uploads(Arc<Mutex<VecDeque<(String, Upload)>>>);
-
-impl Uploads {
-    fn keep(&self, upload: Upload) -> String {
-        let (id, mut waiting) = (random_text(), self.0.lock().unwrap_or_else(PoisonError::into_inner));
-        waiting.truncate(MOST_WAITING - 1);
-        waiting.push_front((id.clone(), upload));
-        id
-    }
-
-    fn take(&self, id: &str) -> Option<Upload> {
-        let mut waiting = self.0.lock().ok()?;
-        let at = waiting.iter().position(|(own, _)| own == id)?;
-        waiting.remove(at).map(|(_, upload)| upload)
-    }
-}
 
 #[derive(Deserialize)]
 pub struct Approval {
@@ -48,7 +26,7 @@ pub async fn show(page: Page) -> Response {
     page.serve(IMPORT, Role::Viewer, |desk, page| start(desk, page, None)).await
 }
 
-pub async fn upload(page: Page, Extension(uploads): Extension<Uploads>, mut form: Multipart) -> Response {
+pub async fn upload(page: Page, mut form: Multipart) -> Response {
     let mut upload = None;
     while let Ok(Some(field)) = form.next_field().await {
         let name = field.file_name().map(Arc::from);
@@ -60,7 +38,7 @@ pub async fn upload(page: Page, Extension(uploads): Extension<Uploads>, mut form
             upload.ok_or_else(|| Failure::BadRequest("the file is empty, or none was chosen".to_owned()));
         match upload.and_then(|upload| Ok((desk.plan_import(&page.site, &upload)?, upload))) {
             Ok((plan, upload)) => {
-                page.show(desk, IMPORT, review(page, &plan, &upload.name.clone(), &uploads.keep(upload)))
+                page.show(desk, IMPORT, review(page, &plan, &upload.name.clone(), &desk.keep_upload(upload)))
             }
             Err(failure) => start(desk, page, Some(&failure)),
         }
@@ -68,13 +46,9 @@ pub async fn upload(page: Page, Extension(uploads): Extension<Uploads>, mut form
     .await
 }
 
-pub async fn apply(
-    page: Page,
-    Extension(uploads): Extension<Uploads>,
-    Form(approval): Form<Approval>,
-) -> Response {
+pub async fn apply(page: Page, Form(approval): Form<Approval>) -> Response {
     page.serve(IMPORT, Role::Editor, move |desk, page| {
-        let Some(upload) = uploads.take(&approval.upload) else {
+        let Some(upload) = desk.take_upload(&approval.upload) else {
             return start(desk, page, Some(&Failure::Conflict("that upload is no longer held; choose the file again".to_owned())));
         };
         let plan = desk.plan_import(&page.site, &upload)?;
@@ -83,7 +57,7 @@ pub async fn apply(
         }
         let content = html! {
             p.notice.warn role="alert" { "The list has changed since your preview, so nothing was imported. This is how it looks now." }
-            (review(page, &plan, &upload.name.clone(), &uploads.keep(upload)))
+            (review(page, &plan, &upload.name.clone(), &desk.keep_upload(upload)))
         };
         page.show(desk, IMPORT, content)
     })

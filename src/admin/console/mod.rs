@@ -13,7 +13,7 @@ mod redirects;
 mod sign_in;
 
 use axum::Router;
-use axum::extract::{Extension, Request, State};
+use axum::extract::{Request, State};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
@@ -44,7 +44,6 @@ pub(super) fn routes(context: &Context) -> Router<Context> {
         .route("/dashboard/cache", get(cache::show).post(cache::purge))
         .route("/dashboard/history", get(history::show).post(history::undo))
         .route("/dashboard/sign-out", post(sign_in::sign_out))
-        .layer(Extension(import::Uploads::default()))
         .layer(middleware::from_fn_with_state(context.clone(), admit))
         .route(SIGN_IN, get(sign_in::show).post(sign_in::submit))
         .route("/dashboard/style.css", asset("text/css; charset=utf-8", include_str!("style.css")))
@@ -70,7 +69,8 @@ async fn protect(State(context): State<Context>, request: Request, next: Next) -
 
 async fn admit(State(context): State<Context>, request: Request, next: Next) -> Response {
     let admitted = async {
-        let Some(caller) = context.gate.console_caller(&context.desk.snapshot(), request.headers())? else {
+        let Some(caller) = context.gate.console_caller(&context.desk.snapshot(), request.headers()).await?
+        else {
             return Ok(Redirect::to(SIGN_IN).into_response());
         };
         let (mut head, body) = buffered(request).await?;

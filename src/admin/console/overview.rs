@@ -5,7 +5,7 @@ use maud::{Markup, html};
 
 use super::layout::{OVERVIEW, Page, REDIRECTS};
 use super::parts::{badge, counted, empty, link, number, sentence, time};
-use crate::admin::desk::Overview;
+use crate::admin::desk::{ClusterFacts, Overview};
 use crate::config::Role;
 use crate::journal::{self, Period, Traffic};
 
@@ -18,6 +18,7 @@ pub async fn show(page: Page) -> Response {
         let content = html! {
             (reload(&overview))
             (charts(&overview.traffic))
+            @if let Some(cluster) = &overview.cluster { (nodes(cluster)) }
             (sites(&overview))
             @if !overview.routers.is_empty() { (routers(&overview)) }
             (servers(&overview))
@@ -76,6 +77,38 @@ fn chart(title: &str, figure: &str, tone: &str, values: &[f64], least_top: f64) 
                 }
             }
             small { "Last " (Traffic::PERIODS as u64 * Traffic::SECONDS / 60) " minutes" }
+        }
+    }
+}
+
+fn nodes(cluster: &ClusterFacts) -> Markup {
+    html! {
+        @if !cluster.is_connected {
+            p.notice.bad role="alert" { "Redis cannot be reached, so redirects cannot be edited, and the counts are this node's alone." }
+        }
+        section.card {
+            h2 { "Nodes" }
+            table {
+                thead { tr { th { "Name" } th { "Version" } th { "Started" } th.number { "Requests" } th { "State" } } }
+                tbody {
+                    @for node in &cluster.nodes {
+                        tr {
+                            td {
+                                (node.name) @if node.name == cluster.node { span.muted { " (this one)" } }
+                                @for fault in &node.faults { small { (sentence(fault)) } }
+                            }
+                            td data-label="Version" { (node.version) }
+                            td data-label="Started" { (time(node.started)) }
+                            td.number data-label="Requests" { (number(node.requests)) }
+                            td {
+                                @if !node.is_up { (badge("bad", "silent")) }
+                                @else if node.faults.is_empty() { (badge("good", "up")) }
+                                @else { (badge("warn", "has a fault")) }
+                            }
+                        }
+                    }
+                }
+            }
         }
     }
 }

@@ -41,7 +41,9 @@ pub async fn submit(
     let Form(Credentials { name, password }) =
         Form::from_request(Request::from_parts(head, body.into()), &()).await.unwrap_or_default();
     match context.gate.sign_in(&context.desk.snapshot(), name.trim(), &password, peer.address).await {
-        Ok(id) => with_cookie(&format!("{id}{}", if is_secure { "; Secure" } else { "" }), "/dashboard/"),
+        Ok(cookie) => {
+            with_cookie(&format!("{cookie}{}", if is_secure { "; Secure" } else { "" }), "/dashboard/")
+        }
         Err(failure) => {
             if matches!(failure, Failure::WrongPassword) {
                 // Without the name, in whose place people type their password.
@@ -53,7 +55,9 @@ pub async fn submit(
 }
 
 pub async fn sign_out(State(context): State<Context>, Extension(caller): Extension<Caller>) -> Response {
-    caller.session.iter().for_each(|id| context.gate.sign_out(id));
+    if let Some(session) = &caller.session {
+        context.gate.sessions.end(session).await;
+    }
     with_cookie("; Max-Age=0", SIGN_IN)
 }
 

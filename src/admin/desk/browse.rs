@@ -61,7 +61,7 @@ impl Desk {
         let (files, own) = (find_site(&snapshot, site)?.rule_files(), list_name(&snapshot, site));
         let other = search.file.as_deref().filter(|name| !own.as_ref().is_ok_and(|own| **own == **name));
         let file = other.map_or_else(|| own.map(|own| own.to_string()), |name| Ok(name.to_owned()))?;
-        let (usage, needle) = (self.journal.hits(&file), search.search.trim().to_lowercase());
+        let (usage, needle) = (self.hits(&file), search.search.trim().to_lowercase());
         let entry = |line, redirect: Redirect, key: Option<&str>| {
             let has = |text: &String| text.to_lowercase().contains(&needle);
             (needle.is_empty() || [&redirect.from, &redirect.to, &redirect.note].into_iter().any(has))

@@ -1,18 +1,17 @@
 //! Changing a site's list: tried against all the rules, then written, then served.
 
-use std::fs::{self, File, OpenOptions};
-use std::io::{self, Write};
-use std::path::Path;
+use std::io;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use bytes::Bytes;
 use http::{HeaderMap, Method};
 use serde::Serialize;
 
 use super::{Desk, Event, Failure, find_site, home};
 use crate::admin::failure::LoopRow;
 use crate::config::{Reloader, Snapshot, Trial};
-use crate::files::{Place, Report, Sources};
+use crate::files::{Place, Replacement, Report, Sources};
 use crate::gateway::{self, Circumstances, Explanation};
 use crate::lists::{Change, List, Redirect, Wish};
 use crate::log;
@@ -43,7 +42,7 @@ impl Desk {
             .as_ref()
             .and_then(|list| list.rows.iter().find(|row| row.redirect == redirect))
             .map(|row| row.line);
-        let trial = self.try_list(&mut reloader, &list, bytes)?;
+        let trial = self.try_list(&mut reloader, &list, &bytes)?;
 
         let is_own = |file: &str, own: u32| *file == **list.name() && Some(own) == line;
         let warnings =
@@ -83,12 +82,12 @@ impl Desk {
         before: Option<Redirect>,
         wish: Wish,
     ) -> Result<(Event, Change), Failure> {
-        let mut made = Change::of(None, None);
-        let event = self.save(site, |list| {
-            made = change_for(list, before, wish)?;
-            Ok((vec![made.clone()], Event::new(user, Some(site), summary(&made))))
+        let (event, mut changes) = self.save(site, |list| {
+            let change = change_for(list, before.clone(), wish.clone())?;
+            let event = Event::new(user, Some(site), summary(&change));
+            Ok((vec![change], event))
         })?;
-        Ok((event, made))
+        Ok((event, changes.pop().unwrap_or_else(|| Change::of(None, None))))
     }
 
     /// `expected` is the row as the caller saw it, if they did.
@@ -103,52 +102,83 @@ impl Desk {
             let row = list
                 .find(from)
                 .ok_or_else(|| Failure::NotFound(format!("the list has no row for {from}")))?;
-            let change =
-                Change { before: expected.or(Some(row.redirect.clone())), ..Change::of(Some(row), None) };
+            let change = Change {
+                before: expected.clone().or(Some(row.redirect.clone())),
+                ..Change::of(Some(row), None)
+            };
             let event = Event::new(user, Some(site), summary(&change));
             Ok((vec![change], event))
         })
+        .map(|(event, _)| event)
     }
 
-    /// `plan` sees the list as it is on disk at this moment, with no other edit under way.
+    /// `plan` sees the list as it is at this moment, with no other edit under way.
     pub(super) fn save(
         &self,
         site: &str,
-        plan: impl FnOnce(&List) -> Result<(Vec<Change>, Event), Failure>,
-    ) -> Result<Event, Failure> {
-        let mut reloader = self.config.lock();
-        let (list, old_bytes) = self.open(&reloader, site)?;
-        let (mut changes, event) = plan(&list)?;
-        let (bytes, name) = (list.apply(&mut changes)?, list.name());
-        let trial = self.try_list(&mut reloader, &list, bytes.clone())?;
+        plan: impl Fn(&List) -> Result<(Vec<Change>, Event), Failure>,
+    ) -> Result<(Event, Vec<Change>), Failure> {
+        let edit = |reloader: &mut Reloader| {
+            let (list, old_bytes) = self.open(reloader, site)?;
+            let (mut changes, event) = plan(&list)?;
+            let (bytes, name) = (Bytes::from(list.apply(&mut changes)?), list.name());
+            let trial = self.try_list(reloader, &list, &bytes)?;
+            let share = || self.sync.as_ref().map_or(Ok(()), |sync| sync.share_edit(name, bytes.clone()));
+            self.write_list(trial, &old_bytes, &bytes, share)?;
+            log::info(format_args!("{name}: {}, by {}", log::without_secrets(&event.summary), event.user));
+            Ok((self.record(Event { file: Some(name.to_string()), ..event }, &changes), changes))
+        };
+        match &self.sync {
+            Some(sync) => sync.in_turn(self, site, edit),
+            None => edit(&mut self.config.lock()),
+        }
+    }
+
+    /// `last_word` may still refuse, once it is known that the disk will take the list.
+    pub(super) fn write_list(
+        &self,
+        trial: Trial<'_>,
+        old: &[u8],
+        new: &[u8],
+        last_word: impl FnOnce() -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let name = Arc::clone(&trial.name);
+        let failure = |error: io::Error| match error.kind() {
+            io::ErrorKind::AlreadyExists => Failure::Conflict(format!(
+                "{name} was changed by someone else just now, so nothing was saved; try again"
+            )),
+            _ => Failure::Storage(format!(
+                "{name} cannot be written: {error}. The list is as it was; ask whoever runs the gateway to make its folder writable, with room to spare"
+            )),
+        };
+        let replacement = Replacement::prepare(&trial.path(), new).map_err(failure)?;
+        last_word()?;
         // The rows that are about to be replaced still have hits to give.
         drop(self.journal.gather());
-        trial.commit(|path| replace(path, &old_bytes, &bytes)).map_err(|error| match error.kind() {
-            io::ErrorKind::AlreadyExists => Failure::Conflict(format!("{name} was changed by someone else just now, so nothing was saved; try again")),
-            _ => Failure::Storage(format!("{name} cannot be written: {error}. The list is as it was; ask whoever runs the gateway to make its folder writable, with room to spare")),
-        })?;
-        log::info(format_args!("{name}: {}, by {}", log::without_secrets(&event.summary), event.user));
-        Ok(self.record(Event { file: Some(name.to_string()), ..event }, &changes))
+        trial.commit(&replacement.take_place_of(old).map_err(failure)?).map_err(failure)
     }
 
     /// The site's first CSV list, and its bytes.
     pub(super) fn open(&self, reloader: &Reloader, site: &str) -> Result<(List, Vec<u8>), Failure> {
-        let snapshot = self.snapshot();
-        let name = list_name(&snapshot, site)?;
-        let bytes = Sources::default().read(&reloader.path_of(&name), snapshot.limits.rule_file_size.0);
-        let bytes = bytes.map_err(|error| Failure::Faulty(format!("{name} cannot be read: {error}")))?;
+        let name = list_name(&self.snapshot(), site)?;
+        let bytes = self.read_list(reloader, &name)?;
         Ok((List::read(&name, bytes.clone()).map_err(|problem| Failure::Faulty(problem.to_string()))?, bytes))
+    }
+
+    pub(super) fn read_list(&self, reloader: &Reloader, name: &str) -> Result<Vec<u8>, Failure> {
+        let bytes = Sources::default().read(&reloader.path_of(name), self.snapshot().limits.rule_file_size.0);
+        bytes.map_err(|error| Failure::Faulty(format!("{name} cannot be read: {error}")))
     }
 
     pub(super) fn try_list<'r>(
         &self,
         reloader: &'r mut Reloader,
         list: &List,
-        bytes: Vec<u8>,
+        bytes: &[u8],
     ) -> Result<Trial<'r>, Failure> {
         reloader
-            .try_rule_file(list.name(), bytes.clone())
-            .map_err(|report| self.refusal(&report, reread(list, &bytes).as_ref()))
+            .try_rule_file(list.name(), bytes.to_vec())
+            .map_err(|report| self.refusal(&report, reread(list, bytes).as_ref()))
     }
 
     /// Names a loop's rows as they would be after the edit.
@@ -230,37 +260,4 @@ fn summary(change: &Change) -> String {
             format!("Changed the note or dates of {}", after.as_ref().map_or("", |after| &after.from))
         }
     }
-}
-
-/// Whole or not at all, and only if the file still holds `old`. Gives it as it was written.
-fn replace(path: &Path, old: &[u8], new: &[u8]) -> io::Result<Sources> {
-    let real = path.canonicalize()?;
-    let folder = real.parent().unwrap_or(Path::new("."));
-    // A rename would go round the file's own protection.
-    let metadata = OpenOptions::new().write(true).open(&real)?.metadata()?;
-    let permissions = metadata.permissions();
-    if permissions.readonly() {
-        return Err(io::ErrorKind::PermissionDenied.into());
-    }
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    file.as_file_mut().write_all(new)?;
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, fchown};
-        // Only root may give a file away, but a member may keep its group.
-        let _ = fchown(file.as_file(), Some(metadata.uid()), Some(metadata.gid()))
-            .or_else(|_| fchown(file.as_file(), None, Some(metadata.gid())));
-    }
-    file.as_file().set_permissions(permissions)?;
-    file.as_file().sync_all()?;
-    if fs::read(&real)? != old {
-        return Err(io::ErrorKind::AlreadyExists.into());
-    }
-    file.persist(&real)?;
-    // So that the rename outlives a power cut. Windows cannot open a folder, and has no need to.
-    let _ = File::open(folder).and_then(|folder| folder.sync_all());
-    let mut written = Sources::default();
-    written.note(path);
-    // A save that came right after ours must still show as a change.
-    Ok(if fs::read(&real).is_ok_and(|now| now == new) { written } else { written.outdated() })
 }

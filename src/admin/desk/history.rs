@@ -42,7 +42,15 @@ impl Event {
 impl Desk {
     /// What has been done stands, even if this fails.
     pub fn record(&self, event: Event, changes: &[Change]) -> Event {
-        let id = self.journal.store.add_entry(&event, &changes).inspect_err(|error| log::error(error));
+        let id = match &self.sync {
+            Some(sync) => sync.record(self, &event, changes),
+            None => self
+                .journal
+                .store
+                .add_entries([(None, &event, changes)])
+                .inspect_err(|error| log::error(error))
+                .ok(),
+        };
         Event { id: id.unwrap_or(0), ..event }
     }
 
@@ -69,16 +77,20 @@ impl Desk {
     /// Refused if one of its rows has changed since.
     pub fn undo(&self, user: &str, id: u64) -> Result<Event, Failure> {
         let Event { site, file, summary, .. } = self.event(id)?;
-        let (site, file) =
-            site.zip(file).ok_or_else(|| Failure::Conflict("a purge cannot be undone".to_owned()))?;
+        let (site, file) = site.zip(file).ok_or_else(|| {
+            Failure::Conflict(
+                "a purge cannot be undone, nor a change from before this node joined".to_owned(),
+            )
+        })?;
         let changes: Vec<Change> = self.journal.store.details(id)?.unwrap_or_default();
         let event = Event {
             undoes: Some(id),
             ..Event::new(user, Some(&site), format!("Undid change {id}: {summary}"))
         };
-        self.save(&site, |list| match **list.name() == *file {
-            true => Ok((changes.into_iter().map(Change::reversed).collect(), event)),
+        let saved = self.save(&site, |list| match **list.name() == *file {
+            true => Ok((changes.iter().cloned().map(Change::reversed).collect(), event.clone())),
             false => Err(Failure::Conflict(format!("the site's list is no longer {file}"))),
-        })
+        });
+        Ok(saved?.0)
     }
 }

@@ -61,7 +61,7 @@ impl Desk {
     /// All of the plan's additions and changes, in one step. Refused if the list has changed under them.
     pub fn import(&self, user: &str, site: &str, name: &str, plan: &ImportPlan) -> Result<Event, Failure> {
         let summary = format!("Imported {name}: {} added, {} changed", plan.added.len(), plan.changed.len());
-        self.save(site, |_| Ok((plan.changes(), Event::new(user, Some(site), summary))))
+        Ok(self.save(site, |_| Ok((plan.changes(), Event::new(user, Some(site), summary.clone()))))?.0)
     }
 
     fn read_offer(&self, upload: &Upload) -> Result<Offer, Failure> {
@@ -77,7 +77,7 @@ impl Desk {
         reloader: &mut Reloader,
     ) -> Result<(), Failure> {
         for _ in 0..MOST_LOOPS {
-            let failure = match self.try_list(reloader, list, list.apply(&mut plan.changes())?) {
+            let failure = match self.try_list(reloader, list, &list.apply(&mut plan.changes())?) {
                 Ok(trial) => {
                     let own =
                         trial.report.warnings.iter().filter(|warning| warning.place.file == *list.name());

@@ -6,7 +6,10 @@ mod history;
 mod import;
 mod overview;
 mod purge;
+mod sync;
+mod uploads;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use http::{HeaderMap, Method};
@@ -16,12 +19,15 @@ pub use edit::Preview;
 pub use history::Event;
 pub use import::{ImportPlan, Upload};
 pub use overview::Overview;
-pub use purge::PurgeRequest;
+pub use purge::{PurgeRequest, Purged};
+pub use sync::ClusterFacts;
+use sync::Syncer;
+use uploads::Uploads;
 
 use super::Failure;
 use crate::config::{Site, Snapshot, Watched};
 use crate::gateway::{self, Action, Circumstances, Explanation, Shared};
-use crate::journal::{Journal, Missing};
+use crate::journal::{Journal, Missing, Pages, Usage};
 use crate::routing::HostPattern;
 use crate::wire::{Scheme, Url};
 
@@ -31,9 +37,21 @@ pub struct Desk {
     pub shared: Shared,
     pub journal: Arc<Journal>,
     pub config: Watched,
+    sync: Option<Syncer>,
+    uploads: Uploads,
 }
 
 impl Desk {
+    pub fn new(shared: Shared, journal: Arc<Journal>, config: Watched) -> Self {
+        Self {
+            sync: shared.cluster.clone().map(Syncer::new),
+            shared,
+            journal,
+            config,
+            uploads: Uploads::default(),
+        }
+    }
+
     pub fn snapshot(&self) -> Arc<Snapshot> {
         self.shared.live.snapshot()
     }
@@ -59,11 +77,23 @@ impl Desk {
                 explanation.action != Action::Redirect && explanation.status != Some(410)
             })
         };
-        Ok(self.journal.gather().pages.missing(site, MOST_MISSING_SHOWN, is_open))
+        let most_wanted = |pages: &Pages| pages.most_wanted(site, MOST_MISSING_SHOWN, is_open);
+        let of_cluster = self.sync.as_ref().and_then(|sync| sync.pages(&self.journal, site).ok());
+        Ok(of_cluster
+            .map_or_else(|| most_wanted(&self.journal.gather().counts.pages), |pages| most_wanted(&pages)))
     }
 
     pub fn dismiss(&self, site: &str, path: &str) {
-        self.journal.gather().pages.forget(site, path);
+        self.report();
+        self.journal.gather().counts.pages.forget(site, path);
+        self.sync.iter().for_each(|sync| sync.dismiss(site, path));
+        self.report();
+    }
+
+    /// By key. Without Redis, this node's own.
+    fn hits(&self, file: &str) -> HashMap<String, Usage> {
+        let of_cluster = self.sync.as_ref().and_then(|sync| sync.hits(&self.journal, file).ok());
+        of_cluster.unwrap_or_else(|| self.journal.hits(file))
     }
 }
 

@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde::Serialize;
 
-use super::Desk;
 use super::edit::list_name;
+use super::{ClusterFacts, Desk};
 use crate::journal::{self, Period};
 
 /// Times are in seconds since 1970.
@@ -20,6 +20,8 @@ pub struct Overview {
     pub reload: ReloadFacts,
     pub last_publish: Option<u64>,
     pub traffic: Vec<Period>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cluster: Option<ClusterFacts>,
 }
 
 #[derive(Serialize)]
@@ -85,7 +87,9 @@ impl Desk {
             }));
             servers.extend(backend.servers.is_empty().then(|| facts(None, false, 0)));
         }
+        let (cluster, traffic) = self.sync.as_ref().map(|sync| sync.facts(self)).unzip();
         Overview {
+            cluster,
             sites: sites.collect(),
             routers: routers.collect(),
             servers,
@@ -101,7 +105,8 @@ impl Desk {
                 .publishes
                 .latest()
                 .map(|time| journal::now().saturating_sub(time.elapsed().as_secs())),
-            traffic: self.journal.gather().traffic.periods.iter().copied().collect(),
+            traffic: traffic
+                .unwrap_or_else(|| self.journal.gather().traffic.periods.iter().copied().collect()),
         }
     }
 }

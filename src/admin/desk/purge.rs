@@ -1,9 +1,11 @@
 //! Purges.
 
+use futures_util::future::OptionFuture;
 use serde::{Deserialize, Serialize};
 
 use super::{Desk, Failure, find_site};
 use crate::cache::{Address, Purge, Selector};
+use crate::cluster::{Delivery, Notice};
 use crate::log;
 
 /// The body of `POST /api/purge`, and the flags of `foregate purge`. An unknown key is refused:
@@ -29,9 +31,15 @@ pub struct PurgeRequest {
     pub tag: Option<String>,
 }
 
+pub struct Purged {
+    pub summary: String,
+    /// To the other nodes, if there are any.
+    pub delivery: Option<Delivery>,
+}
+
 impl Desk {
-    /// Takes no time, whatever the cache holds. Says what was purged, for the history.
-    pub fn purge(&self, request: &PurgeRequest) -> Result<String, Failure> {
+    /// Takes no time, whatever the cache holds.
+    pub async fn purge(&self, request: &PurgeRequest) -> Result<Purged, Failure> {
         request.site.iter().try_for_each(|site| find_site(&self.snapshot(), site).map(drop))?;
         let address = |text: &String| {
             Address::parse(text)
@@ -47,8 +55,11 @@ impl Desk {
             (None, None, Some(tag)) => (Selector::Tag(tag.clone()), format!("the tag {tag}")),
             _ => return Err(Failure::BadRequest("give only one of `url`, `prefix` and `tag`".to_owned())),
         };
-        self.shared.cache.purge(Purge { site: request.site.clone(), selector });
+        let notice = Notice { purge: Purge { site: request.site.clone(), selector }, settle: None };
+        self.shared.publishes.apply(notice.clone(), &self.shared.cache);
         log::info("purged through the admin API");
-        Ok(format!("Purged {what}"))
+        let delivery =
+            OptionFuture::from(self.shared.cluster.as_ref().map(|cluster| cluster.announce(notice))).await;
+        Ok(Purged { summary: format!("Purged {what}"), delivery })
     }
 }

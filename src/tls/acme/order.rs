@@ -43,7 +43,8 @@ pub async fn order(
     {
         let mut challenge =
             authorization.challenge(kind.kind()).ok_or("the CA does not offer this challenge")?;
-        offered = Some(challenges.offer(host, &challenge.token, &challenge.key_authorization())?);
+        offered =
+            Some(challenges.offer(host, &challenge.token, challenge.key_authorization().as_str()).await?);
         challenge.set_ready().await?;
     }
     if !matches!(order.poll_ready(&POLLING).await, Ok(OrderStatus::Ready)) {

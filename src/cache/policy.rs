@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use http::response::Parts;
 use http::{HeaderMap, header};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Ticket;
@@ -16,15 +17,20 @@ use crate::wire::{CacheControl, Coding, Secret, headers};
 
 pub const PERSONALISED: &str = "personalised";
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct CacheSettings {
+    /// The longest that anything is kept, and the lifetime of a reply that states none, as in "4h".
     ttl: Option<Time>,
+    /// Applies `ttl` over `no-cache`, `no-store` and `max-age=0`, but never over `private`.
     force: bool,
+    /// Caches GraphQL queries.
     graphql: bool,
+    /// Cookies that do not change the page. `*` is any text.
     ignore_cookies: Vec<String>,
     /// Cookies that choose between public pages.
     key_cookies: Vec<String>,
+    /// API keys and context IDs that see unpublished content, and so bypass the cache.
     preview_keys: Vec<Secret>,
 }
 

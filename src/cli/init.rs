@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use super::{Fault, say};
+use crate::config::schema;
 
 const CONFIG: &str = include_str!("starter/foregate.toml");
 const BESIDE_CONFIG: [(&str, &str); 3] = [
@@ -22,7 +23,9 @@ pub fn run(config: &Path) -> Result<(), Fault> {
     }
     let folder = config.parent().unwrap_or(Path::new(""));
     let beside = BESIDE_CONFIG.map(|(name, text)| (folder.join(name), text));
-    for (path, text) in beside.into_iter().chain([(config.to_owned(), CONFIG)]) {
+    let schema = format!("{:#}\n", schema());
+    let own = [(folder.join("foregate.schema.json"), schema.as_str()), (config.to_owned(), CONFIG)];
+    for (path, text) in beside.into_iter().chain(own) {
         match write_new(&path, text) {
             Ok(()) => say(format_args!("wrote {}", path.display())),
             Err(error) if error.kind() == ErrorKind::AlreadyExists => {

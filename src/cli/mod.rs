@@ -2,6 +2,7 @@
 
 mod check;
 mod client;
+mod completions;
 mod demo;
 mod demo_past;
 mod explain;
@@ -10,6 +11,7 @@ mod healthcheck;
 mod init;
 mod purge;
 mod sample;
+mod schema;
 mod serve;
 mod services;
 mod test;
@@ -21,6 +23,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use clap_complete::Shell;
 #[cfg(fuzzing)]
 pub use test::count_expectations;
 
@@ -50,7 +53,7 @@ enum Command {
     /// Run a sample stack, for the repository's compose file
     #[command(hide = true)]
     Sample(sample::Arguments),
-    /// Write a starter foregate.toml, rules/ and certs/
+    /// Write a starter foregate.toml, its schema, rules/ and certs/
     Init,
     /// Load everything, and report errors, loops and warnings
     Check,
@@ -64,6 +67,10 @@ enum Command {
     Healthcheck,
     /// Read a password from standard input, and print its hash for the config
     HashPassword,
+    /// Print a JSON Schema of the config, for editors
+    Schema,
+    /// Print a script that completes these commands in a shell
+    Completions { shell: Shell },
 }
 
 /// A fault that ends a command.
@@ -108,6 +115,8 @@ fn run_command() -> Result<(), Fault> {
         Command::Purge(request) => purge::run(&config, &request),
         Command::HashPassword => hash_password::run(),
         Command::Healthcheck => healthcheck::run(&config),
+        Command::Schema => schema::run(),
+        Command::Completions { shell } => completions::run(shell),
     }
 }
 

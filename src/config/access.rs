@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::{HeaderName, HeaderValue};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::file::Scope;
@@ -19,16 +20,20 @@ use crate::wire::HeaderRules;
 const LARGEST_USER_FILE: u64 = 4 << 20;
 const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AuthSettings {
+    /// Lines of `name:hash`, as `htpasswd` prints them.
     users: Vec<String>,
+    /// A file of such lines.
     file: Option<String>,
+    /// The name that a browser may show when it asks. "Restricted" unless set.
     realm: Option<String>,
 }
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(try_from = "BTreeMap<String, String>")]
+#[schemars(with = "BTreeMap<String, String>")]
 pub struct HeaderSettings(pub Vec<(HeaderName, HeaderValue)>);
 
 impl TryFrom<BTreeMap<String, String>> for HeaderSettings {
@@ -43,18 +48,23 @@ impl TryFrom<BTreeMap<String, String>> for HeaderSettings {
     }
 }
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct HstsSettings {
+    /// How long browsers keep to HTTPS. A year unless set.
     max_age: Option<Time>,
+    /// Covers every subdomain too.
     include_subdomains: bool,
+    /// Consents to browsers' preload lists.
     preload: bool,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RateSettings {
+    /// As in "20/s" or "600/m".
     rate: Rate,
+    /// How many requests may come at once. The rate's count unless set.
     burst: Option<NonZeroU32>,
 }
 

@@ -3,14 +3,16 @@
 use std::fmt;
 use std::net::SocketAddr;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{self, value::SeqAccessDeserializer};
 
 use crate::wire::listening_address;
 
 /// Where to listen.
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
+#[schemars(with = "String", extend("pattern" = r":\d+$"))]
 pub struct Address(pub SocketAddr);
 
 impl TryFrom<String> for Address {
@@ -22,6 +24,8 @@ impl TryFrom<String> for Address {
 }
 
 /// One address, or a list.
+#[derive(JsonSchema)]
+#[schemars(extend("type" = ["string", "array"], "pattern" = r":\d+$"))]
 pub struct Addresses(pub Vec<Address>);
 
 impl<'de> Deserialize<'de> for Addresses {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::StatusCode;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -32,11 +33,14 @@ impl ErrorPages {
     }
 }
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct MaintenanceSettings {
+    /// An HTML file. The error page unless set.
     page: Option<String>,
+    /// Addresses or ranges that still get the site.
     allow: Networks,
+    /// When visitors are told to try again. "1m" unless set.
     retry_after: Option<Time>,
 }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use http::HeaderMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::files::Time;
@@ -12,8 +13,9 @@ use crate::wire::{Secret, Url};
 const DEFAULT_SETTLE: Duration = Duration::from_secs(180);
 const MOST_WARMED: usize = 10_000;
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(try_from = "Written")]
+#[schemars(with = "Written")]
 pub struct Publish {
     pub secret: Option<Secret>,
     pub settle: Duration,
@@ -23,15 +25,21 @@ pub struct Publish {
     pub revalidate: Vec<Revalidation>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Written {
+    /// What a call must send as a bearer token or in `X-Api-Key`. Without it there is no webhook.
     secret: Option<Secret>,
+    /// For this long after a call, what is stored lives 10 s at most. "3m" unless set.
     settle: Option<Time>,
+    /// Narrows the purge of an OnUpdate call to the replies that hold its items.
     #[serde(default)]
     by_item: bool,
+    /// How many of its most frequent requests each thread fetches again after a call.
     #[serde(default)]
+    #[schemars(range(max = MOST_WARMED))]
     warm: usize,
+    /// Addresses on rendering hosts that each get the call's body.
     #[serde(default)]
     revalidate: Vec<Revalidation>,
 }
@@ -58,20 +66,23 @@ impl TryFrom<Written> for Publish {
 }
 
 /// An address on a rendering host that makes it drop its own copies.
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "WrittenRevalidation")]
+#[schemars(with = "WrittenRevalidation")]
 pub struct Revalidation {
     pub url: Url,
     pub headers: HeaderMap,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(
     deny_unknown_fields,
     expecting = "a table such as { url = \"http://rendering:3000/api/revalidate\" }"
 )]
 struct WrittenRevalidation {
+    /// The full URL to POST to.
     url: String,
+    /// Headers to send, such as a secret.
     #[serde(default)]
     headers: BTreeMap<String, String>,
 }

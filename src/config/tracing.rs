@@ -1,13 +1,15 @@
 //! The `[tracing]` table.
 
 use http::{HeaderName, HeaderValue};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::access::HeaderSettings;
 use crate::wire::Url;
 
-#[derive(Clone, PartialEq, Deserialize)]
+#[derive(Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(try_from = "Written")]
+#[schemars(with = "Written")]
 pub struct Tracing {
     pub url: Url,
     pub headers: Vec<(HeaderName, HeaderValue)>,
@@ -15,13 +17,18 @@ pub struct Tracing {
     pub service: String,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Written {
+    /// The collector, as in "http://collector:4318".
     otlp: String,
+    /// Headers for the collector, such as a key.
     #[serde(default)]
     headers: HeaderSettings,
+    /// The share of new traces that are kept. 1 unless set.
+    #[schemars(range(min = 0, max = 1))]
     sample: Option<f64>,
+    /// The spans' `service.name`. "foregate" unless set.
     service: Option<String>,
 }
 

@@ -3,29 +3,32 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::access::Users;
 
-/// Each may do all that those before it may.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+/// Each may do all that those before it may. An editor edits redirects.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Role {
     Viewer,
-    /// Of redirects.
     Editor,
     Admin,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Written {
+    /// A hash, from `foregate hash-password`.
     password: String,
+    /// A viewer reads, an editor also changes redirects, and an admin also purges.
     role: Role,
 }
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(try_from = "BTreeMap<String, Written>")]
+#[schemars(with = "BTreeMap<String, Written>")]
 pub struct Accounts {
     pub passwords: Arc<Users>,
     /// Each with its password's hash.

@@ -10,6 +10,7 @@ use std::time::Duration;
 use bollard::query_parameters::{EventsOptions, ListContainersOptions};
 use bollard::{API_DEFAULT_VERSION, Docker};
 use futures_util::{FutureExt, StreamExt};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::reach::Vantage;
@@ -39,8 +40,9 @@ const REST: Duration = Duration::from_millis(50);
 const RECONNECT: Duration = Duration::from_millis(500);
 const FIRST_WAIT: Duration = Duration::from_secs(2);
 
-#[derive(Clone, PartialEq, Deserialize)]
+#[derive(Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
+#[schemars(with = "String")]
 pub struct Endpoint(String);
 
 impl Endpoint {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::labels::{Labels, definitions};
@@ -130,8 +131,9 @@ fn member<'a>(labels: &Labels<'a>, options: &Options<'a>) -> Result<Member<'a>, 
 }
 
 /// `project/service`, with `:port` unless the lowest that it exposes is meant.
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
+#[schemars(with = "String")]
 pub struct ComposeService {
     project: String,
     service: String,

@@ -1,10 +1,13 @@
 //! Kinds of value that settings share.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 use std::time::Duration;
 
+use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, de};
+use serde_json::Value;
 
 /// A setting that is `false`, `true`, or on with details: a word or a table.
 ///
@@ -29,6 +32,16 @@ impl<T: Default> Switch<T> {
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Switch<T> {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(SwitchVisitor(PhantomData))
+    }
+}
+
+impl<T: JsonSchema> JsonSchema for Switch<T> {
+    fn schema_name() -> Cow<'static, str> {
+        format!("Switch<{}>", T::schema_name()).into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        or_type("boolean", T::json_schema(generator))
     }
 }
 
@@ -68,6 +81,31 @@ impl<'de, T: Deserialize<'de> + HasMainKey> Deserialize<'de> for Brief<T> {
     }
 }
 
+impl<T: JsonSchema + HasMainKey> JsonSchema for Brief<T> {
+    fn schema_name() -> Cow<'static, str> {
+        format!("Brief<{}>", T::schema_name()).into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let mut table = T::json_schema(generator);
+        if let Some(pattern) = table.pointer(&format!("/properties/{}/pattern", T::MAIN_KEY)) {
+            table.insert("pattern".into(), pattern.clone());
+        }
+        or_type("string", table)
+    }
+}
+
+/// With a list of types an editor names the key that is wrong. With `anyOf`, it marks the whole table.
+fn or_type(name: &str, mut schema: Schema) -> Schema {
+    let mut types = match schema.remove("type") {
+        Some(Value::Array(types)) => types,
+        one => Vec::from_iter(one),
+    };
+    types.push(name.into());
+    schema.insert("type".into(), types.into());
+    schema
+}
+
 struct BriefVisitor<T>(PhantomData<T>);
 
 impl<'de, T: Deserialize<'de> + HasMainKey> de::Visitor<'de> for BriefVisitor<T> {
@@ -78,7 +116,7 @@ impl<'de, T: Deserialize<'de> + HasMainKey> de::Visitor<'de> for BriefVisitor<T>
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
-        let entry = (T::MAIN_KEY, serde_json::Value::from(text));
+        let entry = (T::MAIN_KEY, Value::from(text));
         T::deserialize(de::value::MapDeserializer::new([entry].into_iter())).map_err(E::custom)
     }
 
@@ -88,8 +126,9 @@ impl<'de, T: Deserialize<'de> + HasMainKey> de::Visitor<'de> for BriefVisitor<T>
 }
 
 /// A duration such as `"90s"` or `"1h 30m"`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
+#[schemars(with = "String", extend("pattern" = r"^(0|\s*(\d[\d.\s]*[A-Za-zµ]+\s*)+)$"))]
 pub struct Time(pub Duration);
 
 impl TryFrom<String> for Time {
@@ -104,8 +143,9 @@ impl TryFrom<String> for Time {
 }
 
 /// A number of bytes, such as `4096` or `"256MiB"`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(try_from = "WrittenSize")]
+#[schemars(with = "u64", extend("type" = ["integer", "string"], "pattern" = r"^[\d.]+\s*[A-Za-z]{0,3}$"))]
 pub struct Size(pub u64);
 
 #[derive(Deserialize)]
@@ -136,8 +176,9 @@ impl TryFrom<WrittenSize> for Size {
 }
 
 /// A number of requests in a time, such as `"80/s"`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
+#[schemars(with = "String", extend("pattern" = r"^\s*\d+\s*/\s*(s|m|min|h)\s*$"))]
 pub struct Rate {
     pub count: u32,
     pub period: Duration,

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 pub use access::{AccessLog, without_secrets};
@@ -23,7 +24,7 @@ static EVENTS: LazyLock<Sink> = LazyLock::new(|| Sink::new(std::io::stderr()));
 
 static IS_JSON: AtomicBool = AtomicBool::new(false);
 
-#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
     #[default]

@@ -1,6 +1,7 @@
 //! The one spelling of each address: scheme, host, letter case and final slash.
 
 use http::StatusCode;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Decision, Request, Trace};
@@ -8,18 +9,22 @@ use crate::files::Place;
 use crate::sitecore::{editing, paths};
 use crate::wire::{Scheme, Url, parse_authority, percent};
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct CanonicalSettings {
+    /// Moves to HTTPS.
     pub https: bool,
+    /// Moves to this host.
     pub host: Option<String>,
+    /// Lowercases the path. The query and %-escapes stay.
     pub lowercase: bool,
+    /// Adds or removes a final slash, but for `/` and names with an extension.
     pub trailing_slash: Option<TrailingSlash>,
     /// Folders, or patterns with `*`, whose case and slash are left alone.
     pub except: Vec<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum TrailingSlash {
     Add,

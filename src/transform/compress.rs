@@ -1,6 +1,7 @@
 //! Which coding a reply leaves in.
 
 use http::header::{self, HeaderMap, HeaderValue};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::files::Switch;
@@ -8,8 +9,9 @@ use crate::wire::{Accepted, CacheControl, Coding, headers};
 
 const SMALLEST: u64 = 1024;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(try_from = "Switch<String>")]
+#[schemars(with = "Switch<String>", extend("enum" = [true, false, "all"]))]
 pub enum Compress {
     Off,
     /// Not what is private or sets a cookie: compressed lengths can give secrets away (BREACH).

@@ -1,35 +1,52 @@
 //! The `manifest` setting: a web app manifest that the gateway serves.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::links;
 
 /// Named as the manifest's own members are.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ManifestSettings {
+    /// The app's name.
     name: Option<String>,
+    /// Its name where there is little room.
     short_name: Option<String>,
+    /// What it is for.
     description: Option<String>,
+    /// What identifies it, should `start_url` change.
     id: Option<String>,
+    /// The language of these texts, as in "en".
     lang: Option<String>,
+    /// The page that it opens at. The site's or route's path unless set.
     start_url: Option<String>,
+    /// The folder of the pages that belong to it.
     scope: Option<String>,
+    /// How much of the browser shows around it. "standalone" unless set.
     display: Option<String>,
+    /// As in "portrait" or "landscape".
     orientation: Option<String>,
+    /// The colour of the browser's frame, as in "#003366". Pages get it as a meta tag too.
     theme_color: Option<String>,
+    /// The colour that shows while it loads.
     background_color: Option<String>,
+    /// Its icons.
     icons: Option<Vec<Icon>>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Icon {
+    /// The image's address.
     src: String,
+    /// As in "512x512".
     #[serde(skip_serializing_if = "Option::is_none")]
     sizes: Option<String>,
+    /// As in "image/png".
     #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
     media_type: Option<String>,
+    /// As in "maskable".
     #[serde(skip_serializing_if = "Option::is_none")]
     purpose: Option<String>,
 }

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use http::{HeaderMap, HeaderValue, Method, header};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::pool::Pool;
@@ -22,8 +23,9 @@ const TICK: Duration = Duration::from_millis(100);
 /// A first failure is confirmed this soon.
 const SECOND_OPINION: Duration = Duration::from_secs(1);
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "HealthSettings")]
+#[schemars(with = "HealthSettings")]
 pub struct Health {
     path: String,
     interval: Duration,
@@ -31,12 +33,16 @@ pub struct Health {
     host: Option<HeaderValue>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct HealthSettings {
+    /// The path to ask for, as in "/api/healthz". 2xx and 3xx pass.
     pub path: String,
+    /// The time between checks. "5s" unless set.
     pub interval: Option<Time>,
+    /// The longest wait for an answer. "5s" unless set.
     pub timeout: Option<Time>,
+    /// The `Host` to send. The server's own unless set.
     pub host: Option<String>,
 }
 

@@ -8,6 +8,7 @@ use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use http::HeaderValue;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::files::HasMainKey;
@@ -18,8 +19,9 @@ pub const MOST_FAILURES: u32 = 3;
 pub const EJECTION: Duration = Duration::from_secs(10);
 static EPOCH: LazyLock<Instant> = LazyLock::new(Instant::now);
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "Written")]
+#[schemars(with = "Written")]
 pub struct Server {
     pub url: Url,
     pub origin: String,
@@ -28,10 +30,12 @@ pub struct Server {
     pub vitals: Arc<Vitals>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Written {
+    /// An `http://` or `https://` address with no path.
     url: String,
+    /// The server's share of requests, against the others'. 1 unless set.
     weight: Option<NonZeroU16>,
 }
 

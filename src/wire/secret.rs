@@ -1,13 +1,15 @@
 //! Shared secrets. The type has no `Debug` or `Display`, so one cannot reach a log by accident.
 
 use http::{HeaderMap, header};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use subtle::ConstantTimeEq;
 
 use super::headers;
 
-#[derive(Clone, PartialEq, Deserialize)]
+#[derive(Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
+#[schemars(with = "String", extend("minLength" = 1))]
 pub struct Secret(String);
 
 impl Secret {

@@ -57,6 +57,7 @@ mod reload;
 mod revalidation;
 mod routing;
 mod rules;
+mod schema;
 mod sitemaps;
 mod stacks;
 mod streams;

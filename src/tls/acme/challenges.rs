@@ -9,6 +9,7 @@ use rcgen::{CertificateParams, CustomExtension, KeyPair};
 use rustls::ServerConfig;
 use rustls::server::ClientHello;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::tls::server_config;
@@ -17,7 +18,7 @@ use crate::wire::BoxError;
 const FOLDER: &str = "/.well-known/acme-challenge/";
 const PROTOCOL: &[u8] = b"acme-tls/1";
 
-#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
 pub enum Challenge {
     #[serde(rename = "http-01")]
     Http,

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use http::HeaderMap;
 use lol_html::Selector;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::loader::Loader;
@@ -13,22 +14,31 @@ use crate::wire::Visit;
 
 const DEFAULT_MARGIN: u32 = 100;
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct HtmlSettings {
+    /// Defers images: true with a script, or "native" with `loading="lazy"`.
     lazy_images: LazyImages,
+    /// How many of a page's first images stay as they are. 1 unless set.
     eager_images: Option<usize>,
+    /// Selectors of other images and backgrounds that stay, as in ".banner img".
     eager: Words,
+    /// How many pixels before it comes into view an image is fetched. 100 unless set.
     lazy_margin: Option<u32>,
+    /// The address of an image to show meanwhile.
     placeholder: Option<String>,
+    /// Points links at where their permanent redirects end.
     final_links: bool,
+    /// `rel` values for links that leave the site, as in "noopener nofollow".
     external_links: Words,
+    /// Meta tags to add, as names and contents.
     meta: BTreeMap<String, String>,
+    /// Adds a canonical link to a page that has none.
     canonical_link: bool,
 }
 
 /// One string, or a list.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(
     untagged,
     expecting = "this is neither a string nor a list of strings; write it as in [\"a\", \"b\"]"
@@ -53,8 +63,9 @@ impl Words {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(try_from = "Switch<String>")]
+#[schemars(with = "Switch<String>", extend("enum" = [true, false, "native"]))]
 pub enum LazyImages {
     #[default]
     Off,

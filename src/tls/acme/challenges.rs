@@ -10,6 +10,7 @@ use rcgen::{CertificateParams, CustomExtension, KeyPair};
 use rustls::ServerConfig;
 use rustls::server::ClientHello;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 
@@ -22,7 +23,7 @@ const FOLDER: &str = "/.well-known/acme-challenge/";
 const PROTOCOL: &[u8] = b"acme-tls/1";
 const MOST_LOOKUPS: usize = 64;
 
-#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
 pub enum Challenge {
     #[serde(rename = "http-01")]
     Http,

@@ -7,6 +7,7 @@ use super::syntax;
 /// Shorter literals occur in most addresses, and so rule nothing out.
 const SHORTEST_CLUE: usize = 2;
 const MOST_REPEATS: u32 = 64;
+const LONGEST_EXAMPLE: usize = 1024;
 
 pub struct Shape(Hir);
 
@@ -73,8 +74,13 @@ fn example(hir: &Hir, variety: usize, text: &mut String) {
         HirKind::Repetition(repetition) => {
             let count = repetition.min.saturating_add(variety as u32).min(repetition.max.unwrap_or(u32::MAX));
             for _ in 0..count.min(MOST_REPEATS) {
-                if text.len() < 1024 {
+                let before = text.len();
+                if before < LONGEST_EXAMPLE {
                     example(&repetition.sub, variety, text);
+                }
+                // Nested repetitions of nothing would take exponential time.
+                if text.len() == before {
+                    break;
                 }
             }
         }
@@ -86,5 +92,16 @@ fn example(hir: &Hir, variety: usize, text: &mut String) {
             branches.get(chosen).into_iter().for_each(|branch| example(branch, variety, text));
         }
         _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nested_repetitions_of_an_empty_branch_have_an_example() {
+        let pattern = format!("^/x{}a|{}$", "(".repeat(60), ")*".repeat(60));
+        assert_eq!(Shape::of(&pattern).unwrap().example(2), "/x");
     }
 }

@@ -1,6 +1,6 @@
 //! The certificate folder. Keys are paired with certificates by content, so names do not matter.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -59,6 +59,7 @@ struct Chain {
     place: Place,
     certificates: Vec<CertificateDer<'static>>,
     names: Vec<String>,
+    public_key: Vec<u8>,
     is_current: bool,
     life: Life,
 }
@@ -66,7 +67,8 @@ struct Chain {
 #[derive(Default)]
 struct Found {
     chains: Vec<Chain>,
-    keys: Vec<Arc<dyn SigningKey>>,
+    /// By public key, as certificates have it.
+    keys: HashMap<Vec<u8>, Arc<dyn SigningKey>>,
 }
 
 impl Certificates {
@@ -82,9 +84,9 @@ impl Certificates {
         found.chains.sort_by_key(|chain| (chain.is_current, chain.life.end, chain.certificates.len()));
         let (mut current, mut expired) = (Self::default(), Self::default());
         for chain in found.chains {
-            let mut pairs =
-                found.keys.iter().map(|key| CertifiedKey::new(chain.certificates.clone(), Arc::clone(key)));
-            let Some(pair) = pairs.find(|pair| pair.keys_match().is_ok()).map(Arc::new) else {
+            let key = found.keys.get(&chain.public_key);
+            let pair = key.map(|key| Arc::new(CertifiedKey::new(chain.certificates, Arc::clone(key))));
+            let Some(pair) = pair.filter(|pair| pair.keys_match().is_ok()) else {
                 report.warn(
                     chain
                         .place
@@ -226,10 +228,10 @@ impl Found {
     }
 
     fn add_key(&mut self, key: &PrivateKeyDer<'_>) -> Result<(), String> {
-        let key = rustls::crypto::aws_lc_rs::sign::any_supported_type(key);
-        self.keys.push(key.map_err(
+        let key = rustls::crypto::aws_lc_rs::sign::any_supported_type(key).map_err(
             |_| "this kind of key is not supported; use RSA of 2048 to 4096 bits, P-256, P-384 or Ed25519",
-        )?);
+        )?;
+        self.keys.extend(key.public_key().map(|public| (public.to_vec(), Arc::clone(&key))));
         Ok(())
     }
 
@@ -245,9 +247,17 @@ impl Found {
         let Some(first) = certificates.first() else { return Ok(()) };
         let (_, leaf) = X509Certificate::from_der(first).map_err(|error| damaged(&error))?;
         let (names, is_current, life) = (names(&leaf), leaf.validity().is_valid(), Life::of(&leaf));
+        let public_key = leaf.public_key().raw.to_vec();
         // One without names is a CA's, such as mkcert leaves in the folder.
         if !names.is_empty() {
-            self.chains.push(Chain { place: place.clone(), certificates, names, is_current, life });
+            self.chains.push(Chain {
+                place: place.clone(),
+                certificates,
+                names,
+                public_key,
+                is_current,
+                life,
+            });
         }
         Ok(())
     }

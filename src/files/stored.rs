@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use aws_lc_rs::digest::{SHA256, digest};
+use tempfile::NamedTempFile;
 
 /// The file appears whole or not at all, and on Unix only its owner can read it.
 pub fn write(path: &Path, format: &str, content: &[u8]) -> io::Result<()> {
@@ -17,15 +18,33 @@ pub fn write_with(
     format: &str,
     fill: impl FnOnce(&mut File) -> io::Result<bool>,
 ) -> io::Result<()> {
-    let folder = path.parent().unwrap_or(Path::new("."));
-    fs::create_dir_all(folder)?;
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    writeln!(file, "{format}")?;
+    let mut file = begin(path, format)?;
     if fill(file.as_file_mut())? {
         file.as_file().sync_all()?;
         file.persist(path)?;
     }
     Ok(())
+}
+
+/// As [`write`], but a file that is there stays. Says whether this one was written.
+pub fn write_new(path: &Path, format: &str, content: &[u8]) -> io::Result<bool> {
+    let mut file = begin(path, format)?;
+    file.write_all(content)?;
+    file.as_file().sync_all()?;
+    match file.persist_noclobber(path) {
+        Ok(_) => Ok(true),
+        Err(failure) if failure.error.kind() == ErrorKind::AlreadyExists => Ok(false),
+        Err(failure) => Err(failure.error),
+    }
+}
+
+/// Beside `path`, since a rename cannot cross file systems.
+fn begin(path: &Path, format: &str) -> io::Result<NamedTempFile> {
+    let folder = path.parent().unwrap_or(Path::new("."));
+    fs::create_dir_all(folder)?;
+    let mut file = NamedTempFile::new_in(folder)?;
+    writeln!(file, "{format}")?;
+    Ok(file)
 }
 
 /// `None` if there is no such file.

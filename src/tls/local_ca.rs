@@ -1,7 +1,7 @@
 //! A certificate authority for development hosts, which can sign for nothing else.
 
 use std::fs;
-use std::io::{self, ErrorKind, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -14,7 +14,9 @@ use rcgen::{
 use rustls::sign::CertifiedKey;
 use time::OffsetDateTime;
 
+use crate::files::stored;
 use crate::log;
+use crate::wire::BoxError;
 
 const DOMAINS: [&str; 4] = ["localhost", "test", "local", "internal"];
 /// The first line of the key file, which holds the key and then the certificate.
@@ -81,10 +83,10 @@ impl LocalCa {
         if !path.try_exists()? {
             self.create(path)?;
         }
-        let stored = fs::read_to_string(path)?;
+        let text = fs::read_to_string(path)?;
         let damaged =
             || io::Error::other("the file is damaged, or from a later Foregate; delete it to get a new CA");
-        let pem = stored.strip_prefix(FORMAT).ok_or_else(damaged)?;
+        let pem = text.strip_prefix(FORMAT).ok_or_else(damaged)?;
         let (key, certificate) = pem.split_at(pem.find(CERTIFICATE_START).ok_or_else(damaged)?);
         let key = KeyPair::from_pem(key).map_err(|_| damaged())?;
         let issuer = Issuer::from_ca_cert_pem(certificate, key).map_err(|_| damaged())?;
@@ -94,19 +96,12 @@ impl LocalCa {
         Ok(issuer)
     }
 
-    /// The file appears whole and readable by its owner alone. If another process wins, its CA is used.
+    /// If another process wins, its CA is used.
     fn create(&self, path: &Path) -> io::Result<()> {
-        fs::create_dir_all(&self.folder)?;
-        let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
-        write!(file, "{FORMAT}\n{}", new_authority().map_err(io::Error::other)?)?;
-        file.as_file().sync_all()?;
-        match file.persist_noclobber(path) {
-            Ok(_) => log::info(format_args!(
-                "made a local CA; have browsers trust {}",
-                self.certificate_path().display()
-            )),
-            Err(failure) if failure.error.kind() == ErrorKind::AlreadyExists => {}
-            Err(failure) => return Err(failure.error),
+        let pem = new_authority().map_err(io::Error::other)?;
+        if stored::write_new(path, FORMAT, pem.as_bytes())? {
+            let certificate = self.certificate_path();
+            log::info(format_args!("made a local CA; have browsers trust {}", certificate.display()));
         }
         Ok(())
     }
@@ -129,7 +124,7 @@ fn new_authority() -> Result<String, rcgen::Error> {
     Ok(key.serialize_pem() + &params.self_signed(&key)?.pem())
 }
 
-fn sign(host: &str, issuer: &Issuer<'_, KeyPair>) -> Result<CertifiedKey, crate::wire::BoxError> {
+fn sign(host: &str, issuer: &Issuer<'_, KeyPair>) -> Result<CertifiedKey, BoxError> {
     let key = KeyPair::generate()?;
     let mut params = valid_for(90, vec![host.to_owned()])?;
     params.distinguished_name.push(DnType::OrganizationName, "Foregate development certificate");

@@ -82,7 +82,7 @@ fn marked_encoding(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
 fn decode_as(encoding: &'static Encoding, bytes: &[u8], file: &Arc<str>) -> Result<String, Problem> {
     let (text, malformed) = encoding.decode_without_bom_handling(bytes);
     if malformed {
-        let line = line_at(text.as_bytes(), text.find('\u{FFFD}').unwrap_or(0));
+        let line = Lines::of(&*text).at(text.find('\u{FFFD}').unwrap_or(0));
         let message = format!("this is not valid {}; save the file again as UTF-8", encoding.name());
         return Err(Place::new(file, line).problem(message));
     }
@@ -109,7 +109,7 @@ fn decode_code_page(
     detector.feed(sample, sample_end == bytes.len());
     let encoding = detector.guess(None, Utf8Detection::Deny);
     let text = decode_as(encoding, bytes, file)?;
-    let line = line_at(bytes, first_foreign);
+    let line = Lines::of(bytes).at(first_foreign);
     let shown = text.lines().nth(line as usize - 1).unwrap_or_default();
     report.warn(Place::new(file, line).problem(format!(
         "the file is not UTF-8, so it was read as {}, which gives `{}`; \
@@ -128,20 +128,15 @@ fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     Encoding::for_label(label).filter(|encoding| *encoding != UTF_8 && encoding.is_ascii_compatible())
 }
 
-/// The line, from 1, on which the byte at `offset` stands.
-pub fn line_at(text: &[u8], offset: usize) -> u32 {
-    let before = text.get(..offset).unwrap_or(text);
-    u32::try_from(memchr::memchr_iter(b'\n', before).count() + 1).unwrap_or(u32::MAX)
-}
-
 /// Finds the lines of many offsets in one text.
 pub struct Lines(Vec<usize>);
 
 impl Lines {
-    pub fn of(text: &str) -> Self {
-        Self(memchr::memchr_iter(b'\n', text.as_bytes()).collect())
+    pub fn of(text: impl AsRef<[u8]>) -> Self {
+        Self(memchr::memchr_iter(b'\n', text.as_ref()).collect())
     }
 
+    /// The line, from 1, on which the byte at `offset` stands.
     pub fn at(&self, offset: usize) -> u32 {
         u32::try_from(self.0.partition_point(|end| *end < offset) + 1).unwrap_or(u32::MAX)
     }

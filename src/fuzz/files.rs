@@ -109,7 +109,6 @@ pub fn sheets(input: &[u8]) {
     }
     if let Ok(text) = text::decode(input.to_vec(), &"file".into(), &mut report) {
         assert!(!text.contains(['\r', '\0']));
-        assert_eq!(text::Lines::of(&text).at(text.len() / 2), text::line_at(text.as_bytes(), text.len() / 2));
         check_rows(&text);
     }
     let list = save("list.yml", input);

@@ -9,6 +9,7 @@ use http::{HeaderMap, HeaderName, StatusCode};
 
 use super::condition::Conditions;
 use super::pattern::Pattern;
+use super::rule::Area;
 use super::scope::Scope;
 use super::template::Template;
 use super::text::{Origin, Text};
@@ -28,8 +29,7 @@ pub struct Outbound {
 }
 
 pub struct OutboundRule {
-    /// A decoded path with no final slash, and the folders below it that do not inherit the rule.
-    pub area: super::rule::Area,
+    pub area: Area,
     pub precondition: Option<Arc<Conditions>>,
     pub input: Input,
     pub pattern: Pattern,
@@ -50,6 +50,13 @@ pub enum Input {
     },
 }
 
+impl Input {
+    fn has_attribute(&self, tag_and_name: (&str, &str)) -> bool {
+        let Self::Attributes(targets) = self else { return false };
+        targets.iter().any(|(tag, name)| (tag.as_str(), name.as_str()) == tag_and_name)
+    }
+}
+
 /// A request and its reply's head, owned, since the body is edited long after.
 struct Exchange {
     visit: Visit,
@@ -58,6 +65,12 @@ struct Exchange {
     facts: Arc<Facts>,
     status: StatusCode,
     reply: HeaderMap,
+}
+
+/// A rule has fired.
+struct Fired {
+    /// `None` leaves the input as it is.
+    value: Option<Text>,
 }
 
 impl RuleSet {
@@ -181,7 +194,9 @@ impl Exchange {
         }
         let mut fired = false;
         for line in &mut lines {
-            let Some(value) = self.fire(rule, &String::from_utf8_lossy(line.as_bytes())) else { continue };
+            let Some(Fired { value }) = self.fire(rule, &String::from_utf8_lossy(line.as_bytes())) else {
+                continue;
+            };
             fired = true;
             if let Some(value) = value {
                 *line = headers::value(value.to_reference());
@@ -204,9 +219,10 @@ impl Exchange {
     ) -> Option<String> {
         let mut changed: Option<String> = None;
         for rule in rules {
-            let is_target = matches!(&rule.input, Input::Attributes(all) if all.iter().any(|(tag, name)| (&**tag, &**name) == at));
-            if is_target && let Some(outcome) = self.fire(rule, changed.as_deref().unwrap_or(value)) {
-                changed = outcome.map(|text| text.to_markup()).or(changed);
+            if rule.input.has_attribute(at)
+                && let Some(fired) = self.fire(rule, changed.as_deref().unwrap_or(value))
+            {
+                changed = fired.value.map(|text| text.to_markup()).or(changed);
                 if rule.stop {
                     break;
                 }
@@ -223,23 +239,22 @@ impl Exchange {
     ) -> Option<(Range<usize>, Option<String>)> {
         let spans = rule.pattern.find(text, start).ok()??;
         let groups = spans.iter().map(|span| Text::new(&text[span.clone()], Origin::Author));
-        let value = self.value(rule, groups.collect()).flatten();
+        let value = self.fire_on_match(rule, groups.collect()).and_then(|fired| fired.value);
         Some((spans.first()?.clone(), value.map(|value| value.to_markup())))
     }
 
-    /// `None` if the rule does not fire; else its value, if it has one.
-    fn fire(&self, rule: &OutboundRule, input: &str) -> Option<Option<Text>> {
+    fn fire(&self, rule: &OutboundRule, input: &str) -> Option<Fired> {
         if rule.pattern.is_match(input).ok()? == rule.negate {
             return None;
         }
-        self.value(rule, rule.pattern.groups(&Text::new(input, Origin::Author)).ok()?)
+        self.fire_on_match(rule, rule.pattern.groups(&Text::new(input, Origin::Author)).ok()?)
     }
 
-    fn value(&self, rule: &OutboundRule, groups: Vec<Text>) -> Option<Option<Text>> {
+    fn fire_on_match(&self, rule: &OutboundRule, groups: Vec<Text>) -> Option<Fired> {
         self.with_scope(|scope| {
             scope.groups = groups;
             rule.conditions.hold(scope).ok().filter(|holds| *holds)?;
-            rule.value.as_ref().map(|value| value.expand(scope)).transpose().ok()
+            Some(Fired { value: rule.value.as_ref().map(|value| value.expand(scope)).transpose().ok()? })
         })
     }
 

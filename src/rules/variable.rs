@@ -41,7 +41,7 @@ pub enum Variable {
     Language,
     /// A slash and the path's first segment, if that is a language.
     LanguagePrefix,
-    /// The first text if the request asks for a WebSocket.
+    /// This text if the request asks for a WebSocket, else none.
     IfWebSocket(&'static str),
     Client,
     Header(HeaderName),
@@ -84,10 +84,7 @@ impl Variable {
     pub fn plain<'s>(&self, scope: &'s mut Scope<'_>) -> Cow<'s, str> {
         scope.trace.personal |= self.is_personal();
         scope.trace.read_cookie |= matches!(self, Self::Cookie(_) | Self::Header(header::COOKIE));
-        if matches!(self, Self::Address | Self::OriginalAddress | Self::FullUrl | Self::Custom(_)) {
-            return self.read(scope).as_str().to_owned().into();
-        }
-        let (request, url, languages) = (scope.request, scope.url(), &scope.facts.languages);
+        let (request, languages) = (scope.request, &scope.facts.languages);
         match self {
             Self::Scheme => request.url.scheme.as_str().into(),
             Self::IfHttps(yes, no) => (*if request.url.scheme == Scheme::Https { yes } else { no }).into(),
@@ -95,19 +92,22 @@ impl Variable {
             Self::Authority => request.url.authority().into(),
             Self::Port => request.url.port_or_default().to_string().into(),
             Self::Method => request.method.as_str().into(),
-            Self::Path => percent::decode(&url.path),
-            Self::Query => url.query.as_deref().unwrap_or_default().into(),
+            Self::Path => percent::decode(&scope.url().path),
+            Self::Query => scope.url().query.as_deref().unwrap_or_default().into(),
             Self::Parameter(name) => {
-                let named = url.pairs().find(|(own, _)| percent::decode_form(own).eq_ignore_ascii_case(name));
+                let named =
+                    scope.url().pairs().find(|(own, _)| percent::decode_form(own).eq_ignore_ascii_case(name));
                 percent::decode_form(named.unwrap_or_default().1)
             }
-            Self::FileName => web_root::file_name(&percent::decode(&url.path)).into(),
+            Self::FileName => web_root::file_name(&percent::decode(&scope.url().path)).into(),
             Self::RawAddress => request.url.path_and_query().into(),
             Self::SiteLanguage => languages.default_language().into(),
-            Self::Language => {
-                languages.prefix(&url.path).strip_prefix('/').unwrap_or(languages.default_language()).into()
-            }
-            Self::LanguagePrefix => languages.prefix(&url.path).into(),
+            Self::Language => languages
+                .prefix(&scope.url().path)
+                .strip_prefix('/')
+                .unwrap_or(languages.default_language())
+                .into(),
+            Self::LanguagePrefix => languages.prefix(&scope.url().path).into(),
             Self::IfWebSocket(text) => (if request.visit.websocket { text } else { "" }).into(),
             Self::Client => request.visit.client.to_string().into(),
             Self::Header(name) => match scope.changes.headers.iter().rfind(|(own, _)| own == name) {
@@ -123,7 +123,9 @@ impl Variable {
             Self::ReplyHeader(name) => {
                 scope.reply.map(|(_, fields)| headers::joined(fields, name)).unwrap_or_default()
             }
-            Self::Address | Self::OriginalAddress | Self::FullUrl | Self::Custom(_) => "".into(),
+            Self::Address | Self::OriginalAddress | Self::FullUrl | Self::Custom(_) => {
+                self.read(scope).as_str().to_owned().into()
+            }
         }
     }
 }

@@ -28,9 +28,10 @@ const STATUS: [&str; 7] =
     ["statuscode", "code", "httpstatus", "httpstatuscode", "httpcode", "responsecode", "status"];
 const FILLERS: [&str; 7] = ["urls", "url", "uri", "path", "address", "link", "page"];
 const OFF: [&str; 9] = ["disabled", "inactive", "trashed", "false", "no", "off", "0", "delete", "ignore"];
-/// Only a crawler's list of links has these.
+/// What a `matching` cell says of an exact row, and of a regex.
 pub(super) const EXACT: [&str; 5] = ["plain", "exact", "0", "false", "no"];
 pub(super) const REGEX: [&str; 4] = ["regex", "1", "true", "yes"];
+/// Only a crawler's list of links has these.
 const OF_LINKS: [&str; 4] = ["anchor", "anchortext", "alttext", "follow"];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

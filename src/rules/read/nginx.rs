@@ -4,6 +4,7 @@ use http::StatusCode;
 
 use super::list::{Entry, List};
 use super::{statements, words};
+use crate::rules::rule::Action;
 use crate::rules::syntax;
 use crate::rules::variable::Variable;
 
@@ -62,7 +63,7 @@ fn add(list: &mut List<'_>, line: u32, words: &[&str]) -> Result<(), String> {
         _ => return list.add_exact(Entry { to: &to, ..entry }),
     };
     let rule = list.compile(Entry { to: &to, exact_case, ..entry }, &pattern, variable)?;
-    if let crate::rules::rule::Action::Redirect(target, _) = &rule.action
+    if let Action::Redirect(target, _) = &rule.action
         && target.template.outline().contains('$')
     {
         return Err(format!("`{value}` holds a variable that only nginx has; write it out"));

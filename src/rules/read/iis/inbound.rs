@@ -17,6 +17,11 @@ const GUARD_SIGNS: [&str; 8] =
     ["REMOTE_", "AUTH", "USER}", "CERT_", "COOKIE", "FORWARDED_FOR", "_ADDR", "KEY"];
 /// These describe one connection or the body's framing, which are the gateway's to write.
 const NOT_SETTABLE: [&str; 5] = ["connection", "content-length", "transfer-encoding", "upgrade", "te"];
+/// These come from the request itself.
+const OWN_VARIABLES: [&str; 7] =
+    ["HTTPS", "REMOTE_ADDR", "SERVER_PORT", "SERVER_NAME", "URL", "REQUEST_URI", "QUERY_STRING"];
+/// A rule whose target holds one of these turns visitors away.
+const REFUSAL_SIGNS: [&str; 8] = ["401", "403", "404", "denied", "forbidden", "block", "login", "signin"];
 
 #[derive(Clone, Copy)]
 enum Kind {
@@ -30,10 +35,9 @@ enum Kind {
 impl Compiler<'_> {
     /// A rule that cannot be honoured is left out with a warning, unless that would open something.
     pub(super) fn inbound_rule(&mut self, rule: &Element, area: Area) -> Option<Rule> {
-        let mut problem = match rule
-            .flag("enabled", true)
-            .and_then(|on| on.then(|| self.compile_inbound(rule, area)).transpose())
-        {
+        let is_enabled = rule.flag("enabled", true);
+        let compiled = is_enabled.and_then(|on| on.then(|| self.compile_inbound(rule, area)).transpose());
+        let mut problem = match compiled {
             Ok(compiled) => return compiled,
             Err(problem) => problem,
         };
@@ -81,53 +85,32 @@ impl Compiler<'_> {
     }
 
     fn action(&mut self, action: &Element) -> Result<Action, Problem> {
-        let mut target = || {
-            let url = action.text("url").trim().replace('\\', "/");
-            let url = url
-                .strip_prefix("./")
-                .or(url.strip_prefix('~').filter(|rest| rest.starts_with('/')))
-                .unwrap_or(&url);
-            let query = if action.flag("appendquerystring", true)? { Query::Append } else { Query::Drop };
-            if url.split(['/', '{', '?']).next().is_some_and(|first| {
-                first.split_once(':').is_some_and(|(scheme, _)| Scheme::parse(scheme).is_none())
-                    && first.starts_with(char::is_alphabetic)
-            }) {
-                return Err(action
-                    .place
-                    .problem(format!("`{url}` is neither a path nor an http or https address; change it")));
-            }
-            Ok(Target { template: self.template(action, url)?, query })
-        };
         Ok(match kind(action)? {
             Kind::None if action.attribute("type").is_none() && action.attribute("url").is_some() => {
-                return Err(action
-                    .place
-                    .problem("the action has no `type`, so it does nothing; add Rewrite or Redirect"));
+                let cause = "the action has no `type`, so it does nothing; add Rewrite or Redirect";
+                return Err(action.place.problem(cause));
             }
             Kind::None => Action::None,
             Kind::Abort => Action::Abort,
-            Kind::Rewrite => Action::Rewrite(target()?),
+            Kind::Rewrite => Action::Rewrite(self.target(action)?),
             Kind::Redirect => Action::Redirect(
-                target()?,
+                self.target(action)?,
                 redirect_status(action, "redirecttype")?.unwrap_or(StatusCode::MOVED_PERMANENTLY),
             ),
-            Kind::Respond => {
-                let status = action
-                    .text("statuscode")
-                    .trim()
-                    .parse()
-                    .ok()
-                    .filter(|status: &StatusCode| !status.is_informational());
-                let text = |name| action.attribute(name).filter(|text| !text.is_empty()).map(Into::into);
-                Action::Respond(Answer {
-                    status: status.ok_or_else(|| {
-                        action.place.problem("`statusCode` is not a status; give one such as 403")
-                    })?,
-                    reason: text("statusreason"),
-                    text: text("statusdescription"),
-                })
-            }
+            Kind::Respond => Action::Respond(answer(action)?),
         })
+    }
+
+    fn target(&mut self, action: &Element) -> Result<Target, Problem> {
+        let url = action.text("url").trim().replace('\\', "/");
+        let from_root = url.strip_prefix('~').filter(|rest| rest.starts_with('/'));
+        let url = url.strip_prefix("./").or(from_root).unwrap_or(&url);
+        let query = if action.flag("appendquerystring", true)? { Query::Append } else { Query::Drop };
+        if has_foreign_scheme(url) {
+            let cause = format!("`{url}` is neither a path nor an http or https address; change it");
+            return Err(action.place.problem(cause));
+        }
+        Ok(Target { template: self.template(action, url)?, query })
     }
 
     fn assignment(&mut self, set: &Element) -> Result<Option<Assignment>, Problem> {
@@ -138,19 +121,7 @@ impl Compiler<'_> {
         };
         let is_ours = match &to {
             Assignee::Header(header) => NOT_SETTABLE.contains(&header.as_str()),
-            Assignee::Custom(_) => {
-                name.starts_with("RESPONSE_")
-                    || [
-                        "HTTPS",
-                        "REMOTE_ADDR",
-                        "SERVER_PORT",
-                        "SERVER_NAME",
-                        "URL",
-                        "REQUEST_URI",
-                        "QUERY_STRING",
-                    ]
-                    .contains(&name.as_str())
-            }
+            Assignee::Custom(_) => name.starts_with("RESPONSE_") || OWN_VARIABLES.contains(&name.as_str()),
         };
         if is_ours {
             self.report.warn(set.place.problem(format!("`{name}` cannot be set here, so this was passed over; an outbound rule can set a reply's header")));
@@ -162,6 +133,22 @@ impl Compiler<'_> {
             replace: set.flag("replace", true)?,
         }))
     }
+}
+
+/// As `mailto:` or `C:`.
+fn has_foreign_scheme(url: &str) -> bool {
+    let start = url.split(['/', '{', '?']).next().unwrap_or_default();
+    start.starts_with(char::is_alphabetic)
+        && start.split_once(':').is_some_and(|(scheme, _)| Scheme::parse(scheme).is_none())
+}
+
+fn answer(action: &Element) -> Result<Answer, Problem> {
+    let status = action.text("statuscode").trim().parse::<StatusCode>().ok();
+    let status = status.filter(|status| !status.is_informational());
+    let status =
+        status.ok_or_else(|| action.place.problem("`statusCode` is not a status; give one such as 403"))?;
+    let text = |name| action.attribute(name).filter(|text| !text.is_empty()).map(Into::into);
+    Ok(Answer { status, reason: text("statusreason"), text: text("statusdescription") })
 }
 
 /// What a pattern looks for that is never in its input, with the remedy.
@@ -212,18 +199,18 @@ pub fn redirect_status(element: &Element, attribute: &str) -> Result<Option<Stat
 }
 
 fn may_block(rule: &Element) -> bool {
-    let refuses = rule
-        .child("action")
-        .is_some_and(|action| !matches!(kind(action), Ok(Kind::None | Kind::Rewrite | Kind::Redirect)));
-    let mut inputs = rule
-        .all("conditions")
-        .flat_map(|conditions| conditions.all("add"))
-        .map(|add| add.text("input").to_ascii_uppercase());
-    let acts = rule.child("action").is_some_and(|action| !matches!(kind(action), Ok(Kind::None)));
-    let target =
-        rule.child("action").map(|action| action.text("url").to_ascii_lowercase()).unwrap_or_default();
-    let turns_away = ["401", "403", "404", "denied", "forbidden", "block", "login", "signin"]
-        .iter()
-        .any(|word| target.contains(word));
-    refuses || turns_away || (acts && inputs.any(|input| GUARD_SIGNS.iter().any(|sign| input.contains(sign))))
+    let Some(action) = rule.child("action") else { return false };
+    let target = action.text("url").to_ascii_lowercase();
+    let turns_away = REFUSAL_SIGNS.iter().any(|sign| target.contains(sign));
+    match kind(action) {
+        Ok(Kind::None) => turns_away,
+        Ok(Kind::Rewrite | Kind::Redirect) => turns_away || tells_visitors_apart(rule),
+        Ok(Kind::Respond | Kind::Abort) | Err(_) => true,
+    }
+}
+
+fn tells_visitors_apart(rule: &Element) -> bool {
+    let conditions = rule.all("conditions").flat_map(|conditions| conditions.all("add"));
+    let mut inputs = conditions.map(|add| add.text("input").to_ascii_uppercase());
+    inputs.any(|input| GUARD_SIGNS.iter().any(|sign| input.contains(sign)))
 }

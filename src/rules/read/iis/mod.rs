@@ -3,12 +3,13 @@
 mod conditions;
 mod http_redirect;
 mod inbound;
+mod inherit;
 mod outbound;
 mod template;
 mod vocabulary;
 mod xml;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
@@ -16,12 +17,11 @@ use http::StatusCode;
 
 use super::Context;
 use super::list::{Entry, List};
-use crate::files::{Problem, Report, text};
+use crate::files::{Place, Problem, Report, text};
 use crate::rules::RuleFile;
-use crate::rules::rule::Area;
 use crate::rules::table::Table;
 use crate::rules::template::Map;
-use crate::wire::is_under;
+use inherit::inherit;
 use xml::Element;
 
 const SECTIONS: [&str; 6] =
@@ -38,7 +38,7 @@ struct Compiler<'a> {
     /// By name in lower case.
     maps: HashMap<String, Arc<Map>>,
     /// The variables that some rule sets, in upper case.
-    assigned: Vec<String>,
+    assigned: HashSet<String>,
     report: &'a mut Report,
 }
 
@@ -64,7 +64,7 @@ pub fn read(text: &str, mut context: Context<'_>) -> Result<RuleFile, Problem> {
     let outbound = inherit(named(&["outboundrules"]));
     if sections.is_empty() {
         context.report.warn(
-            crate::files::Place::new(name, 0)
+            Place::new(name, 0)
                 .problem("the file has no `<rewrite>` or `<httpRedirect>`, so it does nothing"),
         );
     }
@@ -166,44 +166,6 @@ fn include(
             .problem(format!("`{name}` does not hold a `<{}>`; make that its root element", element.name))
     })?;
     Ok(())
-}
-
-/// The `<rule>` elements in order, each with where `<location>`, `<clear>` and `<remove>` leave it.
-fn inherit<'a>(sections: impl Iterator<Item = &'a Section>) -> Vec<(&'a Element, Area)> {
-    let mut rules: Vec<(&Element, Area, bool)> = Vec::new();
-    for Section { folder, element } in sections {
-        for child in &element.children {
-            // A locator names its rule as in `Condition(@name='x')`.
-            let located =
-                child.attribute("xdt:locator").map(|locator| locator.split('\'').nth(1).unwrap_or_default());
-            let (transform, name) = (child.transform(), child.attribute("name").or(located));
-            let removed = match (child.name.as_str(), transform.as_str()) {
-                ("clear", _) => Some(None),
-                ("remove", _) | ("rule", "remove" | "removeall" | "replace") => Some(name),
-                _ => None,
-            };
-            if let Some(removed) = removed {
-                let is_meant = |(rule, area, is_global): &(&Element, Area, bool)| {
-                    !is_global
-                        && is_under(folder, &area.folder)
-                        && removed.is_none_or(|name| rule.text("name").eq_ignore_ascii_case(name))
-                };
-                rules.retain(|rule| !is_meant(rule) || rule.1.folder.len() < folder.len());
-                rules
-                    .iter_mut()
-                    .filter(|rule| is_meant(rule))
-                    .for_each(|(_, area, _)| area.except.push(folder.clone()));
-            }
-            if child.name == "rule" && !transform.starts_with("remove") {
-                rules.push((
-                    child,
-                    Area { folder: folder.clone(), except: Vec::new() },
-                    element.name == "globalrules",
-                ));
-            }
-        }
-    }
-    rules.into_iter().map(|(rule, area, _)| (rule, area)).collect()
 }
 
 fn compile_map(map: &Element, report: &mut Report) -> Result<Map, Problem> {

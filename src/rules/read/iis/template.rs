@@ -133,7 +133,7 @@ impl Compiler<'_> {
                 self.report.warn(
                     element.place.problem(format!("no rule here sets `{{{name}}}`, so it is always empty")),
                 );
-                self.assigned.push(name.clone());
+                self.assigned.insert(name.clone());
                 Variable::Custom(name.into())
             }
         }))

@@ -38,34 +38,27 @@ const KNOWN: [(&str, &str, &str); 21] = [
 ];
 
 pub fn check(element: &Element, report: &mut Report) {
-    for (place, name, known) in unknown(element) {
-        let hint = nearest(name, known.split(' ')).map(|word| format!("; did you mean `{word}`?"));
-        report.warn(place.place.problem(format!(
-            "`{name}` is not supported here, and was passed over{}",
-            hint.unwrap_or_default()
-        )));
+    let Some((_, attributes, children)) = KNOWN.iter().find(|(name, ..)| *name == element.name) else {
+        return;
+    };
+    let has = |list: &str, name: &str| list.split(' ').any(|known| known == name);
+    for (name, _) in &element.attributes {
+        let is_foreign = ["xdt:", "xmlns", "lock"].iter().any(|start| name.starts_with(start));
+        if !has(attributes, name) && !is_foreign {
+            report.warn(element.place.problem(unknown(name, attributes)));
+        }
+    }
+    for child in &element.children {
+        if has(children, &child.name) {
+            check(child, report);
+        } else {
+            report.warn(child.place.problem(unknown(&child.name, children)));
+        }
     }
 }
 
-/// Each unknown name below `element`, with where it stands and the names that may stand there.
-fn unknown(element: &Element) -> Vec<(&Element, &str, &'static str)> {
-    let Some((_, attributes, children)) = KNOWN.iter().find(|(name, ..)| *name == element.name) else {
-        return Vec::new();
-    };
-    let has = |list: &str, name: &str| list.split(' ').any(|known| known == name);
-    let is_foreign =
-        |name: &str| name.starts_with("xdt:") || name.starts_with("xmlns") || name.starts_with("lock");
-    let names = element.attributes.iter().map(|(name, _)| name.as_str());
-    let mut all: Vec<_> = names
-        .filter(|name| !has(attributes, name) && !is_foreign(name))
-        .map(|name| (element, name, *attributes))
-        .collect();
-    for child in &element.children {
-        if has(children, &child.name) {
-            all.extend(unknown(child));
-        } else {
-            all.push((child, &child.name, children));
-        }
-    }
-    all
+/// `known` are the names that may stand there.
+fn unknown(name: &str, known: &str) -> String {
+    let hint = nearest(name, known.split(' ')).map(|word| format!("; did you mean `{word}`?"));
+    format!("`{name}` is not supported here, and was passed over{}", hint.unwrap_or_default())
 }

@@ -104,14 +104,17 @@ impl<'a> Labels<'a> {
     }
 }
 
+/// A service or a middleware, and the container that defines it.
+type Definition<'l, 'a> = (&'l Labels<'a>, &'l Options<'a>);
+
 /// The containers whose `group` has `name` as `user` means it: those of its own project, or
-/// else of the others. `user`'s own comes first, then the most useful.
+/// else of the others. The one that counts stands apart: `user`'s own, or else the most useful.
 pub fn definitions<'l, 'a>(
     all: &'l [Labels<'a>],
     user: &'l Labels<'a>,
     name: &str,
     group: for<'g> fn(&'g Labels<'a>) -> &'g Group<'a>,
-) -> Result<Vec<(&'l Labels<'a>, &'l Options<'a>)>, String> {
+) -> Result<(Definition<'l, 'a>, Vec<Definition<'l, 'a>>), String> {
     let plain = name.strip_suffix("@docker").unwrap_or(name);
     if plain.contains('@') {
         return Err(format!("`{name}` belongs to a provider that Foregate lacks; define it with labels"));
@@ -128,5 +131,5 @@ pub fn definitions<'l, 'a>(
     if found.is_empty() {
         return Err(format!("no container defines `{name}`; check its spelling and letter case"));
     }
-    Ok(found)
+    Ok((found.remove(0), found))
 }

@@ -59,10 +59,9 @@ impl Effects {
                 "its chains go round, or hold over {MOST_APPLIED} middlewares; shorten them"
             ));
         }
-        let found = definitions(all, user, name, |labels| &labels.middlewares)?;
-        let Some((owner, options)) = found.first() else { return Ok(()) };
-        let rival = found.iter().find(|(labels, other)| !labels.is_stopped() && !other.is_same_as(options));
-        if let Some((rival, _)) = rival.filter(|_| !std::ptr::eq(*owner, user)) {
+        let ((owner, options), others) = definitions(all, user, name, |labels| &labels.middlewares)?;
+        let rival = others.iter().find(|(labels, other)| !labels.is_stopped() && !other.is_same_as(options));
+        if let Some((rival, _)) = rival.filter(|_| !std::ptr::eq(owner, user)) {
             let (one, other) = (&owner.container.name, &rival.container.name);
             return Err(format!(
                 "{one} and {other} define the middleware `{name}` differently; make them agree"

@@ -51,35 +51,55 @@ pub fn routers<'a>(inventory: &'a Inventory, settings: &'a Settings, report: &mu
     });
     let scene = Scene { all: read.collect(), inventory, settings };
 
-    // Replicas repeat a router. The labels of the most useful count, then those of the newest.
-    let mut chosen: Vec<(&Labels<'_>, &String, &Options<'_>)> = Vec::new();
-    let mut places = HashMap::new();
-    for labels in &scene.all {
-        for label in labels.strays.iter().filter(|_| !labels.is_stopped()) {
-            report.warn(labels.container.place().problem(format!("`{label}`: it is not honoured; only `traefik.http.routers`, `.services` and `.middlewares` are")));
+    for labels in scene.all.iter().filter(|labels| !labels.is_stopped()) {
+        for label in &labels.strays {
+            report.warn(labels.container.place().problem(format!(
+                "`{label}`: it is not honoured; only `traefik.http.routers`, `.services` and `.middlewares` are"
+            )));
         }
+    }
+    let own = distinct(&scene.all).into_iter().map(|written| Router::read(written, &scene, report));
+    own.chain(settings.entry_points.iter().filter_map(Router::of_redirection)).collect()
+}
+
+/// A router as one container's labels have it.
+#[derive(Clone, Copy)]
+struct Written<'l, 'a> {
+    name: &'l str,
+    options: &'l Options<'a>,
+    labels: &'l Labels<'a>,
+}
+
+impl Written<'_, '_> {
+    /// Containers that are not replicas keep their routers of one name apart, unless those are alike.
+    fn repeats(&self, other: &Self) -> bool {
+        let service = self.labels.container.service();
+        let is_replica = service.is_some() && service == other.labels.container.service();
+        is_replica || self.options.is_same_as(other.options)
+    }
+}
+
+/// Replicas repeat a router. The labels of the most useful count, then those of the newest.
+fn distinct<'l, 'a>(all: &'l [Labels<'a>]) -> Vec<Written<'l, 'a>> {
+    let mut chosen: Vec<Written<'l, 'a>> = Vec::new();
+    let mut by_name: HashMap<(&str, &str), Vec<usize>> = HashMap::new();
+    for labels in all {
         for (name, options) in &labels.routers {
-            // Containers that are not replicas keep their routers apart, unless those are alike.
-            let key = (labels.container.project(), name);
-            let earlier: &mut Vec<usize> = places.entry(key).or_default();
-            let is_replica = |other: &Labels<'_>| {
-                other.container.service().is_some_and(|own| Some(own) == labels.container.service())
-            };
-            match earlier.iter().find(|at| is_replica(chosen[**at].0) || chosen[**at].2.is_same_as(options)) {
-                Some(at) if labels.container.state < chosen[*at].0.container.state => {
-                    chosen[*at] = (labels, name, options)
+            let written = Written { name, options, labels };
+            let namesakes = by_name.entry((labels.container.project(), name)).or_default();
+            match namesakes.iter().copied().find(|at| written.repeats(&chosen[*at])) {
+                Some(at) if labels.container.state < chosen[at].labels.container.state => {
+                    chosen[at] = written
                 }
                 Some(_) => {}
                 None => {
-                    earlier.push(chosen.len());
-                    chosen.push((labels, name, options));
+                    namesakes.push(chosen.len());
+                    chosen.push(written);
                 }
             }
         }
     }
-    let own =
-        chosen.into_iter().map(|(labels, name, options)| Router::read(name, options, labels, &scene, report));
-    own.chain(settings.entry_points.iter().filter_map(Router::of_redirection)).collect()
+    chosen
 }
 
 impl<'a> Router<'a> {
@@ -98,13 +118,8 @@ impl<'a> Router<'a> {
         (self.handling, self.status.error) = (None, Some(cause));
     }
 
-    fn read(
-        name: &str,
-        options: &Options<'a>,
-        labels: &Labels<'a>,
-        scene: &Scene<'a>,
-        report: &mut Report,
-    ) -> Self {
+    fn read(written: Written<'_, 'a>, scene: &Scene<'a>, report: &mut Report) -> Self {
+        let Written { name, labels, .. } = written;
         let mut router = Self {
             place: labels.container.place(),
             status: Status::new(labels.scoped(name), name, labels.container.state),
@@ -115,10 +130,10 @@ impl<'a> Router<'a> {
         };
         let mut notes = Vec::new();
         // Its requests come first: a router that is disabled must still keep them from the next.
-        let outcome =
-            router.read_requests(options, labels, scene.settings, &mut notes).and_then(|middlewares| {
-                router.read_handling(&middlewares, options, labels, scene, &mut notes, report)
-            });
+        let outcome = router
+            .read_rule(written, scene.settings)
+            .and_then(|()| router.read_doors(written, scene.settings, &mut notes))
+            .and_then(|inherited| router.read_handling(&inherited, written, scene, &mut notes, report));
         match outcome {
             Ok(handling) => router.handling = Some(handling),
             Err(cause) => router.disable(cause, report),
@@ -130,14 +145,8 @@ impl<'a> Router<'a> {
         router
     }
 
-    /// Gives the middlewares of its entry points.
-    fn read_requests(
-        &mut self,
-        options: &Options<'_>,
-        labels: &Labels<'_>,
-        settings: &Settings,
-        notes: &mut Vec<String>,
-    ) -> Result<Vec<String>, String> {
+    fn read_rule(&mut self, written: Written<'_, '_>, settings: &Settings) -> Result<(), String> {
+        let Written { options, labels, .. } = written;
         let hosts = labels.own.list("hosts");
         let (rule, source) = match options.text("rule") {
             Some(rule) => (rule.to_owned(), options.fault("rule", "")),
@@ -165,7 +174,17 @@ impl<'a> Router<'a> {
             .collect();
         self.status.priority =
             options.number("priority")?.filter(|priority| *priority != 0).unwrap_or(self.status.priority);
+        Ok(())
+    }
 
+    /// Gives the middlewares of its entry points.
+    fn read_doors(
+        &mut self,
+        written: Written<'_, '_>,
+        settings: &Settings,
+        notes: &mut Vec<String>,
+    ) -> Result<Vec<String>, String> {
+        let Written { options, labels, .. } = written;
         let names = options.list("entrypoints");
         let (entry_points, unknown) = entry_points(&names, settings);
         let unknown = unknown.map(|name| {
@@ -187,7 +206,8 @@ impl<'a> Router<'a> {
             let is_tls = has_tls || entry.forces_tls || (entry.implies_tls && !names.is_empty());
             (if is_tls { Scheme::Https } else { Scheme::Http }, entry.listener)
         };
-        if hosts.is_empty() || options.keys().next().is_some() {
+        // One that has only `foregate.hosts` keeps them all, as a site in the file would.
+        if labels.own.list("hosts").is_empty() || options.keys().next().is_some() {
             self.doors = entry_points.iter().map(door).collect();
         }
         self.status.has_tls = self.doors.iter().any(|(scheme, _)| *scheme == Scheme::Https);
@@ -200,13 +220,12 @@ impl<'a> Router<'a> {
     fn read_handling(
         &mut self,
         inherited: &[String],
-        options: &Options<'a>,
-        labels: &Labels<'a>,
+        written: Written<'_, 'a>,
         scene: &Scene<'a>,
         notes: &mut Vec<String>,
         report: &mut Report,
     ) -> Result<Handling, String> {
-        let status = &mut self.status;
+        let (Written { options, labels, .. }, status) = (written, &mut self.status);
         let is_meant = |label: &&&str| {
             label.split('.').nth(3).is_some_and(|name| name.eq_ignore_ascii_case(&status.plain_name))
         };

@@ -71,9 +71,8 @@ pub(super) fn backend<'a>(
     notes: &mut Vec<String>,
     report: &mut Report,
 ) -> Result<(Backend, State), String> {
-    let found = definitions(&scene.all, user, name, |labels| &labels.services)?;
-    let Some((first, options)) = found.first() else { return Err(String::new()) };
-    if found.iter().any(|(labels, _)| labels.container.project() != first.container.project()) {
+    let ((first, options), others) = definitions(&scene.all, user, name, |labels| &labels.services)?;
+    if others.iter().any(|(labels, _)| labels.container.project() != first.container.project()) {
         return Err(format!("several other projects define the service `{name}`; rename one"));
     }
     let mut backend =
@@ -92,7 +91,7 @@ pub(super) fn backend<'a>(
     options.pass_over(&cookie.each_ref().map(String::as_str), notes);
     options.pass_over(&["loadbalancer.responseforwarding"], notes);
     // A replica with a faulty label drops out. Its own routers say why.
-    let others = found.iter().skip(1).filter_map(|(labels, options)| member(labels, options).ok());
+    let others = others.iter().filter_map(|(labels, options)| member(labels, options).ok());
     let members: Vec<_> = [member(first, options)?].into_iter().chain(others).collect();
     options.finish()?;
     let pool = Pool::of(&members, scene.inventory, scene.settings, report);

@@ -1,5 +1,6 @@
 //! The config's folder, where the paths in settings start.
 
+use std::ffi::OsStr;
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
@@ -30,14 +31,8 @@ impl Folder {
 
     /// A web.config may name a file in another letter case than it has.
     pub fn file_in_any_case(&self, name: &str) -> io::Result<PathBuf> {
-        let path = Path::new(name).iter().fold(self.root.clone(), |path, part| {
-            let exact = path.join(part);
-            let mut siblings = path.join(".").read_dir().into_iter().flatten().flatten();
-            let other_case = || {
-                siblings.find(|entry| entry.file_name().eq_ignore_ascii_case(part)).map(|entry| entry.path())
-            };
-            (!exact.exists()).then(other_case).flatten().unwrap_or(exact)
-        });
+        let path =
+            Path::new(name).iter().fold(self.root.clone(), |folder, part| entry_in_any_case(&folder, part));
         self.checked(Path::new(name), path)
     }
 
@@ -54,4 +49,14 @@ impl Folder {
         let refusal = "a label may name only what is inside the config's folder, and not the config, `data_dir` or the certificates";
         is_allowed.then_some(path).ok_or_else(|| io::Error::new(io::ErrorKind::PermissionDenied, refusal))
     }
+}
+
+fn entry_in_any_case(folder: &Path, name: &OsStr) -> PathBuf {
+    let exact = folder.join(name);
+    if exact.exists() {
+        return exact;
+    }
+    // The working directory's path is empty, and cannot be listed as it is.
+    let mut entries = folder.join(".").read_dir().into_iter().flatten().flatten();
+    entries.find(|entry| entry.file_name().eq_ignore_ascii_case(name)).map_or(exact, |entry| entry.path())
 }

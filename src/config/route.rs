@@ -36,19 +36,7 @@ impl Builder<'_, '_> {
         let transform = self.transform(scope, path, manifest_folder)?;
         let rules = self.rules(scope, transform.mount.as_deref())?;
         let headers = header_rules(scope);
-        let canonical = scope.canonical.as_ref().map(Spanned::get_ref);
-        format!(
-            "{:?}",
-            (
-                &site.hosts,
-                path,
-                canonical,
-                scope.allow.is_some() || scope.deny.is_some(),
-                scope.basic_auth.is_some(),
-                scope.maintenance.is_some()
-            )
-        )
-        .hash(&mut self.load.rules_digest);
+        digest_destinations(site, scope, path, &mut self.load.rules_digest);
         Ok(Route {
             site: Arc::clone(&site.name),
             hosts: Arc::clone(&site.hosts),
@@ -155,11 +143,8 @@ impl Builder<'_, '_> {
     }
 
     fn cache(&self, scope: &Scope, site: &Site) -> Result<Option<Policy>, Problem> {
-        let Some((written, settings)) =
-            scope.cache.as_ref().and_then(|written| Some((written, written.get_ref().clone().settings()?)))
-        else {
-            return Ok(None);
-        };
+        let Some(written) = &scope.cache else { return Ok(None) };
+        let Some(settings) = written.get_ref().clone().settings() else { return Ok(None) };
         let policy = Policy::new(settings, &site.name, self.snapshot.limits.cached_object_size.in_memory());
         policy.map(Some).map_err(|cause| self.fault(written, cause))
     }
@@ -181,6 +166,14 @@ impl Builder<'_, '_> {
             }
         }
     }
+}
+
+/// The settings, besides rule files, that decide where an address leads and who may learn it.
+fn digest_destinations(site: &Site, scope: &Scope, path: &str, digest: &mut DefaultHasher) {
+    let canonical = scope.canonical.as_ref().map(Spanned::get_ref);
+    let has_address_list = scope.allow.is_some() || scope.deny.is_some();
+    let (has_password, is_closed) = (scope.basic_auth.is_some(), scope.maintenance.is_some());
+    format!("{:?}", (&site.hosts, path, canonical, has_address_list, has_password, is_closed)).hash(digest);
 }
 
 /// Of the values, not their spans: moving a line changes no reply.

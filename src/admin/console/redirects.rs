@@ -24,7 +24,7 @@ pub struct Act {
     action: Action,
 }
 
-#[derive(Deserialize)]
+#[derive(PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Action {
     Enable,
@@ -52,23 +52,13 @@ pub async fn act(page: Page, Query(search): Query<Search>, Form(act): Form<Act>)
     page.serve(REDIRECTS, Role::Editor, move |desk, page| {
         let (row, user) = (parse_row(&act.row)?, &page.caller.name);
         let from = row.from.clone();
-        let event = match act.action {
-            Action::Delete => desk.delete(user, &page.site, &from, Some(row))?,
-            own => {
-                desk.put(
-                    user,
-                    &page.site,
-                    Some(row),
-                    Wish { from, enabled: Some(matches!(own, Action::Enable)), ..Wish::default() },
-                )?
-                .0
-            }
+        let event = if act.action == Action::Delete {
+            desk.delete(user, &page.site, &from, Some(row))?
+        } else {
+            let wish = Wish { from, enabled: Some(act.action == Action::Enable), ..Wish::default() };
+            desk.put(user, &page.site, Some(row), wish)?.0
         };
-        Ok(page.after(
-            &event,
-            REDIRECTS,
-            &search.parameters().each_ref().map(|(name, value)| (*name, value.as_str())),
-        ))
+        Ok(search.with_parameters(|parameters| page.after(&event, REDIRECTS, parameters)))
     })
     .await
 }
@@ -89,15 +79,23 @@ fn first_file_unless_list(desk: &Desk, site: &str) -> Option<String> {
 
 impl Search {
     /// Those that have their default are empty.
-    fn parameters(&self) -> [(&'static str, String); 5] {
-        let sort = ["", "from", "to", "status", "hits", "last_used"][self.sort as usize];
-        [
-            ("file", self.file.clone().unwrap_or_default()),
-            ("search", self.search.clone()),
-            ("sort", sort.to_owned()),
-            ("reverse", if self.reverse { "true" } else { "" }.to_owned()),
-            ("offset", if self.offset > 0 { self.offset.to_string() } else { String::new() }),
-        ]
+    fn with_parameters<T>(&self, work: impl FnOnce(&[(&str, &str)]) -> T) -> T {
+        let sort = match self.sort {
+            Sort::Line => "",
+            Sort::From => "from",
+            Sort::To => "to",
+            Sort::Status => "status",
+            Sort::Hits => "hits",
+            Sort::LastUsed => "last_used",
+        };
+        let offset = if self.offset > 0 { self.offset.to_string() } else { String::new() };
+        work(&[
+            ("file", self.file.as_deref().unwrap_or_default()),
+            ("search", &self.search),
+            ("sort", sort),
+            ("reverse", if self.reverse { "true" } else { "" }),
+            ("offset", &offset),
+        ])
     }
 }
 
@@ -216,9 +214,6 @@ impl View<'_> {
     }
 
     fn link(&self, search: &Search) -> String {
-        self.page.link(
-            REDIRECTS.path,
-            &search.parameters().each_ref().map(|(name, value)| (*name, value.as_str())),
-        )
+        search.with_parameters(|parameters| self.page.link(REDIRECTS.path, parameters))
     }
 }

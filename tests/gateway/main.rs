@@ -33,6 +33,7 @@ mod intact;
 mod journal;
 mod labels;
 mod last_good;
+mod layers;
 mod limits;
 mod links;
 mod lists;

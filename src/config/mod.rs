@@ -2,6 +2,7 @@
 
 mod access;
 mod build;
+mod cluster;
 mod containers;
 mod copies;
 mod environment;
@@ -17,6 +18,7 @@ mod reload;
 mod reuse;
 mod route;
 mod rule_files;
+mod schema;
 mod site_labels;
 mod sites;
 mod snapshot;
@@ -33,6 +35,7 @@ pub use live::{Current, Live};
 pub use load::{Loaded, Loader, admin_settings};
 pub use publish::Revalidation;
 pub use reload::{Reloader, Trial};
+pub use schema::schema;
 pub use snapshot::{AccessTarget, AdminAccess, Ports, Route, Site, Snapshot, Startup};
 pub use tracing::Tracing;
 pub use users::{Accounts, Role};

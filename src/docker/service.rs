@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::labels::{Labels, definitions};
@@ -71,9 +72,8 @@ pub(super) fn backend<'a>(
     notes: &mut Vec<String>,
     report: &mut Report,
 ) -> Result<(Backend, State), String> {
-    let found = definitions(&scene.all, user, name, |labels| &labels.services)?;
-    let Some((first, options)) = found.first() else { return Err(String::new()) };
-    if found.iter().any(|(labels, _)| labels.container.project() != first.container.project()) {
+    let ((first, options), others) = definitions(&scene.all, user, name, |labels| &labels.services)?;
+    if others.iter().any(|(labels, _)| labels.container.project() != first.container.project()) {
         return Err(format!("several other projects define the service `{name}`; rename one"));
     }
     let mut backend =
@@ -92,7 +92,7 @@ pub(super) fn backend<'a>(
     options.pass_over(&cookie.each_ref().map(String::as_str), notes);
     options.pass_over(&["loadbalancer.responseforwarding"], notes);
     // A replica with a faulty label drops out. Its own routers say why.
-    let others = found.iter().skip(1).filter_map(|(labels, options)| member(labels, options).ok());
+    let others = others.iter().filter_map(|(labels, options)| member(labels, options).ok());
     let members: Vec<_> = [member(first, options)?].into_iter().chain(others).collect();
     options.finish()?;
     let pool = Pool::of(&members, scene.inventory, scene.settings, report);
@@ -130,8 +130,9 @@ fn member<'a>(labels: &Labels<'a>, options: &Options<'a>) -> Result<Member<'a>, 
 }
 
 /// `project/service`, with `:port` unless the lowest that it exposes is meant.
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
+#[schemars(with = "String")]
 pub struct ComposeService {
     project: String,
     service: String,

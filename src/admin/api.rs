@@ -73,7 +73,7 @@ async fn metrics(State(context): State<Context>) -> impl IntoResponse {
 async fn openapi() -> Reply {
     json(
         serde_saphyr::from_str::<Value>(include_str!("openapi.yaml"))
-            .map_err(|error| Failure::Storage(error.to_string()))?,
+            .map_err(|error| Failure::Internal(error.to_string()))?,
     )
 }
 

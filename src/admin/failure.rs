@@ -43,6 +43,8 @@ pub enum Failure {
     Faulty(String),
     #[error("{0}")]
     Storage(String),
+    #[error("this is a fault of the gateway's own: {0}")]
+    Internal(String),
     #[error("nothing was saved, since the other nodes could not be told: {0}")]
     Outage(#[from] Outage),
     #[error("the change may or may not be saved; look again once Redis is back ({0})")]
@@ -86,6 +88,7 @@ impl Failure {
             Self::Conflict(_) | Self::Loop(_) | Self::Faulty(_) | Self::Raced => StatusCode::CONFLICT,
             Self::Outage(_) | Self::Unconfirmed(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::Storage(_) => StatusCode::INSUFFICIENT_STORAGE,
+            Self::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
         }
     }
 }

@@ -128,6 +128,6 @@ impl Context {
             work(&desk)
         })
         .await
-        .map_err(|error| Failure::Storage(error.to_string()))?
+        .map_err(|error| Failure::Internal(error.to_string()))?
     }
 }

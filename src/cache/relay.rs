@@ -26,11 +26,11 @@ struct State {
     is_passing: bool,
     /// Whether the body was whole.
     ended: Option<bool>,
-    readers: Vec<Option<Place>>,
+    readers: Vec<Option<Cursor>>,
     writer: Option<Waker>,
 }
 
-struct Place {
+struct Cursor {
     next: usize,
     waker: Option<Waker>,
 }
@@ -47,7 +47,7 @@ impl Relay {
         if seat == state.readers.len() {
             state.readers.push(None);
         }
-        state.readers[seat] = Some(Place { next: 0, waker: None });
+        state.readers[seat] = Some(Cursor { next: 0, waker: None });
         Some(Reader { relay: self.clone(), seat })
     }
 
@@ -71,7 +71,7 @@ impl Relay {
         poll_fn(|cx| {
             let mut state = self.lock();
             state.is_passing = true;
-            let Some(slowest) = state.readers.iter().flatten().map(|place| place.next).min() else {
+            let Some(slowest) = state.readers.iter().flatten().map(|cursor| cursor.next).min() else {
                 return Poll::Ready(false);
             };
             let read = slowest - state.dropped;
@@ -104,7 +104,7 @@ impl Relay {
 
 impl State {
     fn wake_readers(&mut self) {
-        self.readers.iter_mut().flatten().filter_map(|place| place.waker.take()).for_each(Waker::wake);
+        self.readers.iter_mut().flatten().filter_map(|cursor| cursor.waker.take()).for_each(Waker::wake);
     }
 }
 
@@ -119,17 +119,17 @@ impl HttpBody for Reader {
 
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         let state = &mut *self.relay.lock();
-        let Some(place) = &mut state.readers[self.seat] else { return Poll::Ready(None) };
-        match (state.pieces.get(place.next - state.dropped), state.ended) {
+        let Some(cursor) = &mut state.readers[self.seat] else { return Poll::Ready(None) };
+        match (state.pieces.get(cursor.next - state.dropped), state.ended) {
             (Some(piece), _) => {
-                place.next += 1;
+                cursor.next += 1;
                 state.writer.take().into_iter().for_each(Waker::wake);
                 Poll::Ready(Some(Ok(Frame::data(piece.clone()))))
             }
             (None, Some(true)) => Poll::Ready(None),
             (None, Some(false)) => Poll::Ready(Some(Err("the backend's reply was cut short".into()))),
             (None, None) => {
-                place.waker = Some(cx.waker().clone());
+                cursor.waker = Some(cx.waker().clone());
                 Poll::Pending
             }
         }

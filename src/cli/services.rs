@@ -10,7 +10,7 @@ use super::Fault;
 use crate::admin::Desk;
 use crate::cache::Cache;
 use crate::cluster::Cluster;
-use crate::config::{AccessTarget, Loaded, Loader, Reloader, Snapshot, Tracing, Watched};
+use crate::config::{AccessTarget, Loaded, Loader, Reloader, SharedReloader, Snapshot, Tracing};
 use crate::files::{Report, Sources};
 use crate::gateway::{self, Publishes, Shared};
 use crate::journal::Journal;
@@ -41,7 +41,7 @@ pub fn start(
     let tls = certified.as_ref().map(|(tls, _)| Arc::clone(tls));
     let reloader = Reloader::new(loader, snapshot, loaded, certified);
     let live = reloader.live();
-    let config = Watched::start(reloader, is_successor)?;
+    let config = SharedReloader::start(reloader, is_successor)?;
     let (journal, sightings) = (startup.admin.is_some() || cluster.is_some())
         .then(|| Journal::start(Arc::clone(&live), &startup.data_dir))
         .transpose()?

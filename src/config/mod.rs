@@ -39,4 +39,4 @@ pub use schema::schema;
 pub use snapshot::{AccessTarget, AdminAccess, Ports, Route, Site, Snapshot, Startup};
 pub use tracing::Tracing;
 pub use users::{Accounts, Role};
-pub use watch::Watched;
+pub use watch::SharedReloader;

@@ -171,9 +171,9 @@ impl Builder<'_, '_> {
 /// The settings, besides rule files, that decide where an address leads and who may learn it.
 fn digest_destinations(site: &Site, scope: &Scope, path: &str, digest: &mut DefaultHasher) {
     let canonical = scope.canonical.as_ref().map(Spanned::get_ref);
-    let has_address_list = scope.allow.is_some() || scope.deny.is_some();
-    let (has_password, is_closed) = (scope.basic_auth.is_some(), scope.maintenance.is_some());
-    format!("{:?}", (&site.hosts, path, canonical, has_address_list, has_password, is_closed)).hash(digest);
+    let access = (&scope.allow, &scope.deny, scope.basic_auth.is_some(), scope.maintenance.is_some());
+    let web_root = scope.web_root.as_ref().map(Spanned::get_ref);
+    format!("{:?}", (&site.hosts, path, canonical, access, &scope.languages, web_root)).hash(digest);
 }
 
 /// Of the values, not their spans: moving a line changes no reply.

@@ -1,12 +1,10 @@
 //! Rule files, and the folders that they ask about.
 
 use std::collections::HashMap;
-use std::hash::BuildHasher;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, LazyLock};
-
-use hashbrown::DefaultHashBuilder;
+use std::sync::Arc;
 
 use super::copies::GoodCopy;
 use super::folder::Folder;
@@ -17,7 +15,6 @@ use crate::rules::{RuleFile, WebRoot};
 
 const LARGEST_WEB_ROOT: usize = 200_000;
 const DEEPEST_WEB_ROOT: usize = 32;
-static DIGESTS: LazyLock<DefaultHashBuilder> = LazyLock::new(DefaultHashBuilder::default);
 
 /// Kept from load to load, so that saving one file does not parse all the others again.
 #[derive(Default)]
@@ -43,7 +40,7 @@ pub struct Parsed {
     is_used: bool,
     is_copied: bool,
     pub is_blank: bool,
-    /// Differs when its content does.
+    /// Differs when its content does. It reaches ETags, so it is the same on every node.
     pub digest: u64,
 }
 
@@ -150,17 +147,18 @@ impl Parsed {
         earlier: Option<Self>,
         mut draft: Option<Vec<u8>>,
     ) -> Self {
-        let drafted = draft.as_ref().map(|bytes| DIGESTS.hash_one(bytes));
+        let mut digest = DefaultHasher::new();
         let had_rules = earlier.as_ref().is_some_and(|earlier| earlier.may_not_be_blank);
         let (mut report, mut sources, mut parts) = (Report::default(), Sources::default(), Vec::new());
         let mut read_part = |name: &str, path: io::Result<PathBuf>| {
             let path = path?;
             parts.push((name.to_owned(), path.clone()));
-            match draft.take() {
+            let read = match draft.take() {
                 Some(bytes) if bytes.len() as u64 > size_limit => Err(ErrorKind::FileTooLarge.into()),
                 Some(bytes) => Ok(bytes),
                 None => sources.read(&path, size_limit),
-            }
+            };
+            read.inspect(|bytes| (name, bytes).hash(&mut digest))
         };
         let bytes = read_part(name, folder.file(name)).map_err(|error| {
             let remedy = match error.kind() {
@@ -186,7 +184,6 @@ impl Parsed {
             .ok()
             .filter(|_| !report.has_errors())
             .or(earlier.and_then(|earlier| earlier.last_good));
-        let digest = drafted.unwrap_or_else(|| DIGESTS.hash_one(&sources));
         // A blank file is not worth the copy that it would replace.
         Self {
             file,
@@ -199,7 +196,7 @@ impl Parsed {
             is_used: false,
             is_copied: is_blank,
             is_blank,
-            digest,
+            digest: digest.finish(),
         }
     }
 }

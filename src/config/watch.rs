@@ -23,9 +23,9 @@ const QUIET: Duration = Duration::from_millis(150);
 
 /// The reloader, which the watching thread and the console take turns with.
 #[derive(Clone)]
-pub struct Watched(Arc<Mutex<Reloader>>);
+pub struct SharedReloader(Arc<Mutex<Reloader>>);
 
-impl Watched {
+impl SharedReloader {
     /// A process that takes over from another must first know the containers.
     pub fn start(mut reloader: Reloader, is_successor: bool) -> io::Result<Self> {
         let (hint, hints) = mpsc::sync_channel(1);

@@ -46,28 +46,13 @@ impl Traffic {
             .pop_back_if(|last| last.start == start)
             .unwrap_or(Period { start, ..Period::default() });
         let earlier = std::mem::take(&mut self.totals);
-        for site in Meter::read_all() {
-            let statuses = |first: &str| {
-                site.statuses
-                    .iter()
-                    .filter(|(status, _)| status.starts_with(first))
-                    .map(|(_, count)| count)
-                    .sum()
-            };
-            let outcomes = |wanted: fn(&str) -> bool| {
-                site.outcomes.iter().filter(|(outcome, _)| wanted(outcome)).map(|(_, count)| count).sum()
-            };
-            let totals: [u64; 4] = [
-                statuses(""),
-                statuses("5"),
-                outcomes(|_| true),
-                outcomes(|outcome| matches!(outcome, "hit" | "stale")),
-            ];
+        for (site, meter) in Meter::all() {
+            let (totals, before) = (meter.totals(), earlier.get(&site).copied().unwrap_or_default());
             let counts = [&mut period.requests, &mut period.errors, &mut period.lookups, &mut period.hits];
             for (at, count) in counts.into_iter().enumerate() {
-                *count += totals[at].saturating_sub(earlier.get(&site.site).map_or(0, |earlier| earlier[at]));
+                *count += totals[at].saturating_sub(before[at]);
             }
-            self.totals.insert(site.site, totals);
+            self.totals.insert(site, totals);
         }
         self.periods.push_back(period);
         self.periods.drain(..self.periods.len().saturating_sub(Self::PERIODS));

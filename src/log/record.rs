@@ -125,7 +125,7 @@ impl Record {
             self.count(bytes);
             return response;
         }
-        response.map(|body| Body::stream(Counted { body, record: self }))
+        response.map(|body| Body::stream(Recorded { body, record: self }))
     }
 
     fn count(&mut self, data: &Bytes) {
@@ -143,12 +143,12 @@ impl Drop for Record {
     }
 }
 
-struct Counted {
+struct Recorded {
     body: Body,
     record: Box<Record>,
 }
 
-impl HttpBody for Counted {
+impl HttpBody for Recorded {
     type Data = Bytes;
     type Error = BoxError;
 

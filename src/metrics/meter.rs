@@ -1,6 +1,7 @@
 //! One site's counts.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError, Weak};
 use std::time::Duration;
@@ -58,7 +59,9 @@ impl Meter {
     pub fn of(site: &Arc<str>) -> Arc<Self> {
         let mut meters = METERS.lock().unwrap_or_else(PoisonError::into_inner);
         meters.get(site).and_then(Weak::upgrade).unwrap_or_else(|| {
-            meters.retain(|_, meter| meter.strong_count() > 0);
+            if meters.len().is_power_of_two() {
+                meters.retain(|_, meter| meter.strong_count() > 0);
+            }
             let meter = Arc::default();
             meters.insert(Arc::clone(site), Arc::downgrade(&meter));
             meter
@@ -69,9 +72,31 @@ impl Meter {
         &NO_SITE
     }
 
+    pub fn all() -> Vec<(Arc<str>, Arc<Self>)> {
+        let meters = METERS.lock().unwrap_or_else(PoisonError::into_inner);
+        meters.iter().filter_map(|(site, meter)| Some((Arc::clone(site), meter.upgrade()?))).collect()
+    }
+
     pub fn read_all() -> Vec<Reading> {
-        let meters = METERS.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        meters.into_iter().filter_map(|(site, meter)| Some(meter.upgrade()?.read(site))).collect()
+        Self::all().into_iter().map(|(site, meter)| meter.read(site)).collect()
+    }
+
+    /// Replies, those with a 5xx, requests on routes that have a cache, and those that it answered.
+    pub fn totals(&self) -> [u64; 4] {
+        let first_error = STATUSES.partition_point(|status| *status < 500);
+        let total = |counts: fn(&Shard) -> &[AtomicU64], part: Range<usize>| -> u64 {
+            let shards = self.0.iter().filter_map(OnceLock::get);
+            shards.flat_map(|shard| &counts(shard)[part.clone()]).map(|count| count.load(Relaxed)).sum()
+        };
+        let (statuses, outcomes) =
+            (|part| total(|shard| &shard.statuses, part), |part| total(|shard| &shard.outcomes, part));
+        let other_errors = STATUSES.len() + 4;
+        [
+            statuses(0..STATUSES.len() + CLASSES.len()),
+            statuses(first_error..STATUSES.len()) + statuses(other_errors..other_errors + 1),
+            outcomes(0..OUTCOMES.len()),
+            outcomes(0..CacheOutcome::Miss as usize),
+        ]
     }
 
     pub fn count_reply(&self, status: StatusCode, time: Duration) {

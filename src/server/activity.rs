@@ -46,12 +46,12 @@ impl Activity {
         })
     }
 
-    pub fn begin_request(self: &Arc<Self>) -> Turn {
+    pub fn begin_request(self: &Arc<Self>) -> Exchange {
         self.awaits_head.store(false, Relaxed);
         self.requests.fetch_add(1, Relaxed);
-        let mut turn = Turn { activity: Arc::clone(self), owed: false };
-        turn.set_owed(true);
-        turn
+        let mut exchange = Exchange { activity: Arc::clone(self), owed: false };
+        exchange.set_owed(true);
+        exchange
     }
 
     /// Ends when the visitor has kept us waiting for too long.
@@ -123,19 +123,19 @@ impl Activity {
 }
 
 /// One request, from its head to the end of its reply.
-pub struct Turn {
+pub struct Exchange {
     activity: Arc<Activity>,
     owed: bool,
 }
 
-impl Turn {
+impl Exchange {
     pub fn is_last(&self) -> bool {
         self.activity.is_closing.load(Relaxed)
     }
 
     pub fn follow(mut self, body: Body) -> Followed {
         self.set_owed(false);
-        Followed { body, turn: self, failure: None }
+        Followed { body, exchange: self, failure: None }
     }
 
     fn set_owed(&mut self, owed: bool) {
@@ -150,7 +150,7 @@ impl Turn {
     }
 }
 
-impl Drop for Turn {
+impl Drop for Exchange {
     fn drop(&mut self) {
         self.set_owed(false);
         self.activity.requests.fetch_sub(1, Relaxed);
@@ -160,7 +160,7 @@ impl Drop for Turn {
 /// A reply's body. While it has nothing to give the move is ours; else it is the visitor's.
 pub struct Followed {
     body: Body,
-    turn: Turn,
+    exchange: Exchange,
     /// Held back for one poll: on a failure hyper drops what it has not written, even the head.
     failure: Option<BoxError>,
 }
@@ -174,7 +174,7 @@ impl HttpBody for Followed {
             return Poll::Ready(Some(Err(failure)));
         }
         let polled = self.body.poll(cx);
-        self.turn.set_owed(polled.is_pending());
+        self.exchange.set_owed(polled.is_pending());
         let Poll::Ready(Some(Err(failure))) = polled else { return polled };
         self.failure = Some(failure);
         cx.waker().wake_by_ref();

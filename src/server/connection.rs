@@ -92,7 +92,7 @@ async fn speak<H: Handler>(
         if activity.take_length() && request.headers().contains_key(header::TRANSFER_ENCODING) {
             request.extensions_mut().insert(TwoFramings);
         }
-        let turn = activity.begin_request();
+        let exchange = activity.begin_request();
         let handler = Rc::clone(&handler);
         async move {
             let is_head = request.method() == Method::HEAD;
@@ -100,10 +100,10 @@ async fn speak<H: Handler>(
             if is_head {
                 drop_body(&mut response);
             }
-            if turn.is_last() && !is_http2 && response.status() != StatusCode::SWITCHING_PROTOCOLS {
+            if exchange.is_last() && !is_http2 && response.status() != StatusCode::SWITCHING_PROTOCOLS {
                 response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
             }
-            io::Result::Ok(response.map(|body| turn.follow(body)))
+            io::Result::Ok(response.map(|body| exchange.follow(body)))
         }
     });
 

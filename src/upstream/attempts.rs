@@ -68,7 +68,7 @@ impl<'a> Attempts<'a> {
         loop {
             if let Some(pacer) = &backend.pacer {
                 let turn = Box::pin(pacer.turn(backend, self.client.cluster.as_deref())).await;
-                turn.map_err(|busy| UpstreamError::Busy { retry_after: busy.0 })?;
+                turn.map_err(|crowded| UpstreamError::Busy { retry_after: crowded.0 })?;
             }
             let (server, mut lease) = self.connect(spare.is_some()).await?;
             let could_go_on = spare.is_some() && self.has_other_server();

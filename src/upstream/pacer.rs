@@ -41,7 +41,7 @@ struct Gate {
 
 /// The wait would be too long. Holds a guess at when to try again.
 #[derive(Debug)]
-pub struct Busy(pub Duration);
+pub struct Crowded(pub Duration);
 
 impl Pacer {
     pub fn new(rate: Rate) -> Self {
@@ -50,17 +50,17 @@ impl Pacer {
         Self { rate, gate, waiting: AtomicUsize::new(0), started, paused_until: AtomicU64::new(0) }
     }
 
-    pub async fn turn(&self, backend: &Backend, cluster: Option<&Cluster>) -> Result<(), Busy> {
+    pub async fn turn(&self, backend: &Backend, cluster: Option<&Cluster>) -> Result<(), Crowded> {
         let (queue, patience) = (backend.queue, backend.timeout);
         let interval = self.rate.period.mul_f64(MARGIN) / self.rate.count;
-        let place = Place::take(&self.waiting);
+        let place = Queued::join(&self.waiting);
         let pause = self.pause_end().saturating_duration_since(Instant::now());
         let wait = pause + interval.mul_f64(place.ahead as f64);
         let is_full = queue.map_or(wait - pause > DEFAULT_QUEUE, |queue| place.ahead > queue);
         if is_full || wait > patience {
-            return Err(Busy(wait));
+            return Err(Crowded(wait));
         }
-        timeout(patience, self.depart(interval, &backend.name, cluster)).await.map_err(|_| Busy(wait))
+        timeout(patience, self.depart(interval, &backend.name, cluster)).await.map_err(|_| Crowded(wait))
     }
 
     /// Holds the queue for as long as a 429 says.
@@ -117,18 +117,18 @@ fn until_phase(offset: Duration, period: Duration) -> Duration {
 }
 
 /// A place in the queue, given up however the wait ends.
-struct Place<'a> {
+struct Queued<'a> {
     waiting: &'a AtomicUsize,
     ahead: usize,
 }
 
-impl<'a> Place<'a> {
-    fn take(waiting: &'a AtomicUsize) -> Self {
+impl<'a> Queued<'a> {
+    fn join(waiting: &'a AtomicUsize) -> Self {
         Self { waiting, ahead: waiting.fetch_add(1, Relaxed) }
     }
 }
 
-impl Drop for Place<'_> {
+impl Drop for Queued<'_> {
     fn drop(&mut self) {
         self.waiting.fetch_sub(1, Relaxed);
     }

@@ -25,7 +25,7 @@ use sync::Syncer;
 use uploads::Uploads;
 
 use super::Failure;
-use crate::config::{Site, Snapshot, Watched};
+use crate::config::{SharedReloader, Site, Snapshot};
 use crate::gateway::{self, Action, Circumstances, Explanation, Shared};
 use crate::journal::{Journal, Missing, Pages, Usage};
 use crate::routing::HostPattern;
@@ -36,13 +36,13 @@ const MOST_MISSING_SHOWN: usize = 100;
 pub struct Desk {
     pub shared: Shared,
     pub journal: Arc<Journal>,
-    pub config: Watched,
+    pub config: SharedReloader,
     sync: Option<Syncer>,
     uploads: Uploads,
 }
 
 impl Desk {
-    pub fn new(shared: Shared, journal: Arc<Journal>, config: Watched) -> Self {
+    pub fn new(shared: Shared, journal: Arc<Journal>, config: SharedReloader) -> Self {
         Self {
             sync: shared.cluster.clone().map(Syncer::new),
             shared,

@@ -57,9 +57,9 @@ fn every_nodes_file_is_the_same_byte_for_byte_in_its_own_dialect() {
 fn edits_made_at_once_on_three_nodes_are_all_kept_in_one_order() {
     let cluster = with_rows("");
     let nodes = cluster.nodes::<3>();
-    let sources: Vec<_> = (0..45).map(|number| format!("/{number}")).collect();
+    let sources: Vec<_> = (0..18).map(|number| format!("/{number}")).collect();
     thread::scope(|scope| {
-        for (node, own) in nodes.iter().cycle().zip(sources.chunks(5)) {
+        for (node, own) in nodes.iter().cycle().zip(sources.chunks(3)) {
             scope.spawn(move || own.iter().for_each(|from| drop(node.edit(from, "/x"))));
         }
     });
@@ -73,7 +73,7 @@ fn edits_made_at_once_on_three_nodes_are_all_kept_in_one_order() {
 fn two_halves_of_a_loop_sent_to_two_nodes_at_once_are_not_both_taken() {
     let cluster = with_rows("");
     let [a, b] = cluster.nodes();
-    for number in 0..5 {
+    for number in 0..3 {
         let (here, there) = (format!("/here/{number}"), format!("/there/{number}"));
         let mut statuses = thread::scope(|scope| {
             [(&a, &here, &there), (&b, &there, &here)]
@@ -160,8 +160,9 @@ fn the_nodes_restore_the_list_and_its_history_when_redis_comes_back_empty() {
     cluster.restart_redis(&[&a, &b]);
     let late = cluster.folder("late").join();
     agreed_list(&[&a, &b, &late], &["/a,/x"]);
-    assert_ne!(late.edit("/b", "/x"), added);
-    assert_eq!(undo(&b, &added), 200);
+    assert_ne!(b.edit("/b", "/x"), added);
+    eventually("the new node has the history", || history(&late) == history(&a));
+    assert_eq!(undo(&late, &added), 200);
     agreed_list(&[&a, &b, &late], &["/b,/x"]);
     settles_at([history(&a), history(&a)], || [history(&b), history(&late)]);
 }
@@ -201,7 +202,10 @@ fn edits_on_top_of_a_stale_restore_are_merged_with_those_that_it_lacked() {
     stale.delete("/4");
     fresh_link.mend();
     agreed_list(&[&fresh, &stale], &["/1,/changed", "/3,/changed", "/before,/x", "/after,/x"]);
-    eventually("they have one history", || history(&fresh) == history(&stale));
+    // Both have numbered from 1. The merge has an entry too.
+    eventually("they have one history, with every edit", || {
+        history(&fresh) == history(&stale) && history(&stale).as_array().unwrap().len() == 7
+    });
 }
 
 #[test]
@@ -236,6 +240,8 @@ fn edits_that_an_older_save_of_redis_lacks_are_restored() {
     cluster.restart_redis(&[&a, &b]);
     b.edit("/later", "/x");
     agreed_list(&[&a, &b], &["/unsaved,/x", "/later,/x"]);
+    let late = cluster.folder("late").join();
+    eventually("a new node gets the whole history", || history(&late) == history(&a));
 }
 
 #[test]

@@ -13,14 +13,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use counts::Unsent;
+use history::Ledger;
 pub use nodes::ClusterFacts;
 use replica::Replica;
 
 use super::edit::list_name;
-use super::{Desk, Event, Failure};
+use super::{Desk, Failure};
 use crate::access::random_text;
 use crate::cluster::Cluster;
-use crate::lists::Change;
 use crate::{journal, log};
 
 const TICK: Duration = Duration::from_millis(200);
@@ -38,7 +38,7 @@ pub struct Syncer {
     author: Mutex<String>,
     /// Held by the one edit of this node that asks for the cluster's claim.
     turn: Mutex<()>,
-    unsent_events: Mutex<Vec<(Event, Vec<Change>)>>,
+    ledger: Mutex<Ledger>,
     unsent_counts: Mutex<Unsent>,
 }
 
@@ -53,9 +53,9 @@ struct Round {
 
 impl Syncer {
     pub fn new(cluster: Arc<Cluster>) -> Self {
-        let (round, replicas, turn, unsent_events, unsent_counts) = Default::default();
+        let (round, replicas, turn, ledger, unsent_counts) = Default::default();
         let (started, author) = (journal::now(), Mutex::new(new_author()));
-        Self { cluster, started, round, replicas, author, turn, unsent_events, unsent_counts }
+        Self { cluster, started, round, replicas, author, turn, ledger, unsent_counts }
     }
 
     fn catch_up(&self, desk: &Desk) -> Result<(), Failure> {
@@ -77,7 +77,13 @@ impl Syncer {
                 Ok(()) => {}
             }
         }
-        faults.extend(self.exchange_history(desk).err().map(|failure| failure.to_string()));
+        match self.exchange_history(desk, &mut locked(&self.ledger)) {
+            Err(outage @ Failure::Outage(_)) if !self.cluster.is_connected() => return Err(outage),
+            Err(Failure::Outage(outage)) => {
+                faults.push(format!("the history is not the cluster's: {outage}"))
+            }
+            outcome => faults.extend(outcome.err().map(|failure| failure.to_string())),
+        }
         faults
             .iter()
             .filter(|fault| !round.faults.contains(fault))
@@ -118,6 +124,7 @@ impl Desk {
             && sync.catch_up(self).is_err()
         {
             locked(&sync.round).seen = None;
+            locked(&sync.ledger).revision.clear();
         }
     }
 
@@ -125,8 +132,9 @@ impl Desk {
     pub fn report(&self) {
         if let Some(sync) = &self.sync {
             let _ = sync.send_card(self).and_then(|()| sync.send_counts(&self.journal));
-            if !locked(&sync.unsent_events).is_empty() {
-                let _ = sync.exchange_history(self);
+            let ledger = &mut *locked(&sync.ledger);
+            if !ledger.unsent.is_empty() {
+                let _ = sync.exchange_history(self, ledger);
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use redis::aio::MultiplexedConnection;
-use redis::{AsyncConnectionConfig, Client, Cmd, FromRedisValue, RedisError};
+use redis::{AsyncConnectionConfig, Client, Cmd, ErrorKind, FromRedisValue, RedisError};
 use tokio::sync::watch;
 use tokio::time::timeout;
 
@@ -45,6 +45,11 @@ pub enum Outage {
 
 impl From<RedisError> for Outage {
     fn from(error: RedisError) -> Self {
+        if error.kind() == ErrorKind::AuthenticationFailed
+            || matches!(error.code(), Some("NOAUTH" | "WRONGPASS"))
+        {
+            return Self::Refused("the user or password in [cluster] is wrong or missing".to_owned());
+        }
         if error.is_io_error() { Self::Silent(error.to_string()) } else { Self::Refused(error.to_string()) }
     }
 }

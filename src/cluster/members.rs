@@ -134,6 +134,7 @@ impl Cluster {
         let connections = self.link.connect().await?;
         self.beat(&connections).await?;
         self.link.share(connections.clone());
+        self.restore_marks(&connections).await?;
         metrics::CLUSTER_CONNECTED.set(1);
         log::info(format_args!("cluster: joined `{}` as {}", self.settings.name, self.settings.node));
         loop {
@@ -142,11 +143,14 @@ impl Cluster {
                 return Ok(());
             }
             self.link.is_open().then_some(()).ok_or(Outage::Away)?;
-            self.beat(&connections).await?;
+            if self.beat(&connections).await? {
+                self.restore_marks(&connections).await?;
+            }
         }
     }
 
-    async fn beat(&self, connections: &Connections) -> Result<(), Outage> {
+    /// True if Redis did not know this node.
+    async fn beat(&self, connections: &Connections) -> Result<bool, Outage> {
         let mut command = script(HEARTBEAT, &[self.key("format"), self.key("nodes")]);
         command.arg(REDIS_FORMAT).arg(self.id()).arg(FORGOTTEN_AFTER.as_millis() as u64);
         let sent = Instant::now();
@@ -160,7 +164,7 @@ impl Cluster {
             let (seat, folder) = (standing.seat.clone(), self.folder.clone());
             tokio::task::spawn_blocking(move || seat.save(&folder));
         }
-        Ok(())
+        Ok(is_unknown)
     }
 
     /// Gives this node's share of each rate to the others.

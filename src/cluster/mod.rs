@@ -29,6 +29,7 @@ pub use purges::{Delivery, Notice};
 pub use settings::Settings;
 pub use slots::Slot;
 pub use tallies::{Tally, TallyChange};
+use vault::Marks;
 
 use crate::access::random_text;
 use crate::log;
@@ -46,6 +47,7 @@ pub struct Cluster {
     link: Link,
     standing: Mutex<Standing>,
     outbox: Outbox,
+    marks: Marks,
     runtime: Handle,
 }
 
@@ -62,7 +64,9 @@ impl Cluster {
         let ((made, cluster), (tried, first_try)) = (mpsc::sync_channel(1), mpsc::sync_channel(1));
         in_background("cluster", move || async move {
             let (process, standing, runtime) = (random_text(), Mutex::new(standing), Handle::current());
-            let cluster = Arc::new(Self { settings, folder, process, link, standing, outbox, runtime });
+            let marks = Marks::default();
+            let cluster =
+                Arc::new(Self { settings, folder, process, link, standing, outbox, marks, runtime });
             let _ = made.send(Arc::clone(&cluster));
             let has_tried = || tried.try_send(()).unwrap_or_default();
             tokio::join!(cluster.stay(&has_tried), cluster.follow_purges(apply, &has_tried));

@@ -1,21 +1,54 @@
 //! Single values that end by themselves, plain or encrypted.
 
-use std::time::Duration;
+use std::collections::VecDeque;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use redis::cmd;
 
-use super::link::Lane;
+use super::link::{Connections, Lane, script};
 use super::{Cluster, Outage};
 use crate::access::random_bytes;
 use crate::files::stored::digest_of;
 
+const MOST_MARKS: usize = 10_000;
+
+const MARK: &str = "for at, key in ipairs(KEYS) do redis.call('SET', key, '', 'EX', ARGV[at]) end";
+
+/// The keys of the marks that this node has set, each with its end.
+#[derive(Default)]
+pub struct Marks(Mutex<VecDeque<(String, Instant)>>);
+
+impl Marks {
+    fn current(&self) -> MutexGuard<'_, VecDeque<(String, Instant)>> {
+        let (mut marks, now) = (self.0.lock().unwrap_or_else(PoisonError::into_inner), Instant::now());
+        marks.truncate(MOST_MARKS);
+        marks.retain(|(_, end)| *end > now);
+        marks
+    }
+}
+
 impl Cluster {
+    /// An empty value is a mark, such as a sign-out. This node sets it again if Redis misses or loses it.
     pub async fn put(&self, name: &str, value: &[u8], life: Duration) -> Result<(), Outage> {
+        if value.is_empty() {
+            self.marks.current().push_front((self.key(name), Instant::now() + life));
+        }
         let mut command = cmd("SET");
         self.link
             .ask(Lane::Bulk, command.arg(self.key(name)).arg(value).arg("EX").arg(life.as_secs().max(1)))
             .await
+    }
+
+    pub(super) async fn restore_marks(&self, connections: &Connections) -> Result<(), Outage> {
+        let seconds_until = |end: &Instant| end.saturating_duration_since(Instant::now()).as_secs() + 1;
+        let (keys, lives): (Vec<_>, Vec<_>) =
+            self.marks.current().iter().map(|(key, end)| (key.clone(), seconds_until(end))).unzip();
+        if keys.is_empty() {
+            return Ok(());
+        }
+        connections.ask(Lane::Quick, script(MARK, &keys).arg(lives)).await
     }
 
     /// For small values.

@@ -122,7 +122,7 @@ fn a_wrong_or_missing_password_is_reported_but_not_repeated() {
     let redis = Redis::with_settings("requirepass another");
     for credentials in [format!(":{PASSWORD}@"), String::new()] {
         let node = folder(&redis.url().replace("//", &format!("//{credentials}")), "").serve();
-        let log = node.wait_for_log(UNREACHED).to_lowercase();
+        let log = node.wait_for_log("cluster: Redis refuses").to_lowercase();
         assert!(log.contains("password") && !log.contains(PASSWORD) && !log.contains(JOINED), "{log}");
     }
 }
@@ -147,7 +147,6 @@ fn a_faulty_table_is_refused_with_the_key_and_no_password() {
     for (old, new, news) in [
         ("redis://", "http://", "redis://"),
         ("127.0.0.1:1'\nname", "127.0.0.1:port'\nname", "redis://"),
-        (CLUSTER_SECRET, "short", "16"),
         ("secret =", "secrte =", "secret"),
         ("name = 'test'", "name = ''", "name"),
         ("name = 'test'", "name = 'a:b'", "name"),
@@ -161,6 +160,14 @@ fn a_faulty_table_is_refused_with_the_key_and_no_password() {
         assert!(outcome.text.contains(news) && !outcome.text.contains(PASSWORD), "{new}: {}", outcome.text);
     }
     assert_eq!(folder(&address, "").run(&["check"]).code, 0);
+}
+
+#[test]
+fn a_short_secret_gets_a_warning() {
+    let folder = folder("redis://127.0.0.1:1", "");
+    folder.replace_in_config(CLUSTER_SECRET, "short");
+    let outcome = folder.run(&["check"]);
+    assert!(outcome.code == 0 && outcome.text.contains("at least 16"), "{outcome:?}");
 }
 
 #[test]

@@ -117,6 +117,18 @@ fn a_session_that_has_ended_does_not_return_when_redis_comes_back_empty() {
 
 #[test]
 #[ignore = "needs redis-server"]
+fn a_sign_out_on_a_node_that_is_cut_off_reaches_the_others_later() {
+    let cluster = with_token();
+    let ([other], (node, link)) = (cluster.nodes(), cluster.node_behind_relay("cut"));
+    let session = Session::on(&node);
+    node.after(|_| link.cut(), UNREACHED);
+    session.post(&node, "sign-out", "");
+    link.mend();
+    settles_at(303, || session.open(&other).status());
+}
+
+#[test]
+#[ignore = "needs redis-server"]
 fn the_console_can_be_entered_while_redis_is_down() {
     let mut cluster = with_token();
     let [node] = cluster.nodes();

@@ -1,6 +1,6 @@
 //! Gateways that share a Redis.
 
-use std::array;
+use std::{array, thread};
 
 use serde_json::{Value, json};
 
@@ -25,7 +25,8 @@ impl Cluster {
 
     /// They are named `node-1` and so on.
     pub fn nodes<const N: usize>(&self) -> [Gateway; N] {
-        array::from_fn(|index| self.folder(&format!("node-{}", index + 1)).join())
+        let folders: [_; N] = array::from_fn(|index| self.folder(&format!("node-{}", index + 1)));
+        folders.map(|folder| thread::spawn(|| folder.join())).map(|starting| starting.join().unwrap())
     }
 
     /// A node that reaches Redis through a link of its own.
@@ -40,8 +41,9 @@ impl Cluster {
     }
 
     fn folder_at(&self, node: &str, redis: &str) -> Folder {
-        Folder::with_config(&format!("threads = 1\n{}\n{}", self.config, cluster_table(redis, node)))
-            .with("list.csv", &self.list)
+        let folder = Folder::in_memory().with("list.csv", &self.list);
+        folder.write_config(&format!("threads = 1\n{}\n{}", self.config, cluster_table(redis, node)));
+        folder
     }
 
     /// Returns once `nodes` have noticed.

@@ -26,6 +26,11 @@ impl Folder {
         Self(tempfile::tempdir().unwrap())
     }
 
+    /// Where the system has such a place. A test that saves many files then waits for no disk.
+    pub fn in_memory() -> Self {
+        tempfile::tempdir_in("/dev/shm").map_or_else(|_| Self::empty(), Self)
+    }
+
     pub fn with_config(config: &str) -> Self {
         let folder = Self::empty();
         folder.write_config(config);

@@ -1,5 +1,6 @@
 //! Edits to a list reach every node, and none that was answered is lost.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
 use serde_json::{Value, json};
@@ -119,6 +120,40 @@ fn with_redis_down_an_edit_is_refused_with_the_reason_and_the_list_can_be_read()
     assert_eq!(node.list_text(), "from,to\n/a,/x\n");
     assert_eq!(node.api("GET", "redirects", "").column("", "from"), ["/a"]);
     assert_eq!(history(&node)[0]["id"], id);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn an_edit_is_refused_while_redis_hangs_and_holds_up_no_later_one() {
+    let cluster = with_rows("");
+    let [a, b] = cluster.nodes();
+    cluster.redis.hang();
+    assert_eq!(a.put(json!({ "from": "/refused", "to": "/x" })).status(), 503);
+    b.wait_until_cut_off();
+    cluster.redis.resume();
+    b.wait_until_connected();
+    b.edit("/later", "/x");
+    agreed_list(&[&a, &b], &["/later,/x"]);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_node_that_edits_without_a_pause_lets_another_have_its_turn() {
+    let cluster = with_rows("");
+    let [busy, other] = cluster.nodes();
+    let (busy, is_over) = (&busy, &AtomicBool::new(false));
+    thread::scope(|scope| {
+        for script in 0..3 {
+            let targets = (0..100).take_while(|_| !is_over.load(Relaxed));
+            scope.spawn(move || {
+                targets.for_each(|to| drop(busy.edit(&format!("/{script}"), &format!("/to/{to}"))))
+            });
+        }
+        eventually("the scripts run", || busy.list_text().contains("/to/1"));
+        other.edit("/patient", "/x");
+        is_over.store(true, Relaxed);
+    });
+    assert!(!busy.list_text().contains("/to/99"), "the edit had to wait for a script to end");
 }
 
 #[test]

@@ -36,7 +36,12 @@ impl Syncer {
         edit: impl Fn(&mut Reloader) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
         let (task, started) = (format!("list:{}", list_name(&desk.snapshot(), site)?), Instant::now());
-        let _turn = locked(&self.turn);
+        let _turn = self.turn.try_lock().unwrap_or_else(|_| {
+            let turn = locked(&self.turn);
+            // This node has only just given the claim up, and others look for it once in a pause.
+            thread::sleep(2 * PAUSE);
+            turn
+        });
         while !self.cluster.wait(self.cluster.claim(&task, LONGEST_WAIT))? {
             if started.elapsed() > LONGEST_WAIT {
                 return Err(Failure::Raced);

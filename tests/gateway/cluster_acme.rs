@@ -64,6 +64,9 @@ fn a_new_node_gets_the_certificate_without_an_order_even_after_redis_was_emptied
     let certificate = certified.served_by_all();
     assert_eq!(certified.served_by(&certified.cluster.folder("new").join()), certificate);
     certified.cluster.restart_redis(&certified.nodes.each_ref());
+    eventually("the nodes have put it back", || {
+        certified.cluster.redis.run(&["KEYS", "*:sealed:*"]).contains(HOST)
+    });
     assert_eq!(certified.served_by(&certified.cluster.folder("newer").join()), certificate);
     assert_eq!(certified.pebble.orders(), 1);
 }

@@ -21,6 +21,7 @@ fn resources() -> Vec<Value> {
     serde_saphyr::from_multiple(&manifests()).unwrap()
 }
 
+#[cfg(unix)]
 fn resource(kind: &str, name: &str) -> Value {
     resources()
         .into_iter()

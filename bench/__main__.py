@@ -5,15 +5,21 @@ The report goes to standard output, and progress to standard error.
 
 import signal
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+import chart
 import machine
 import report
-from compare import compare
+from contests import CONTESTS, rates
+from contests.row import Row
 from errors import BenchError
 from lab import Lab, Settings, open_lab
 from measurements import MEASUREMENTS
 from measurements.figure import Figure
 from options import Options, parse
+from proxies import PROXIES
 
 STOP_SIGNALS = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP]
 
@@ -37,11 +43,7 @@ def _unwind(number: int, _frame: object) -> None:
 
 
 def _run(options: Options) -> bool:
-    reported = ["nginx", "wrk"]  # nginx is also the origin.
-    if options.jobs and "haproxy" in options.proxies:
-        reported.insert(1, "haproxy")
-    if any(job.http2 for job in options.jobs):
-        reported.append("h2load")
+    reported = _programs(options)
     machine.require([*reported, "curl", "openssl", "taskset"])
     cores = machine.choose_cores()
     binary = None
@@ -49,34 +51,69 @@ def _run(options: Options) -> bool:
         binary = machine.foregate_binary(options.binary)
         reported.insert(0, str(binary))
 
-    passed = True
-    with open_lab(Settings(binary, cores, options.rounds, options.seconds)) as lab:
-        if options.jobs:
-            result = compare(lab, options.jobs, options.proxies)
-            print(report.comparison(result, lab.settings), end="\n\n", flush=True)
-            passed = not result.failures
-        if options.measurements:
-            passed &= _measure(lab, options.measurements)
+    failures: list[str] = []
+    settings = Settings(binary, cores, options.rounds, options.seconds, options.proxies)
+    with open_lab(settings) as lab:
+        if rows := _compare(lab, options, failures):
+            print(report.comparison(rows, settings), end="\n\n", flush=True)
+        if figures := _measure(lab, options.measurements, failures):
+            print(report.measurements(figures), end="\n\n")
+    if failures:
+        print(*failures, sep="\n", end="\n\n")
     print(f"Hardware: {machine.hardware()}.\n")
     print(f"Versions: {', '.join(map(machine.version, reported))}.")
-    return passed
+    if options.chart:
+        options.chart.write_text(chart.svg(rows), encoding="utf-8")
+    return not (
+        failures
+        or any(row.failures or row.meets_goal() is False for row in rows)
+        or any(figure.missed for _, figure in figures)
+    )
 
 
-def _measure(lab: Lab, names: list[str]) -> bool:
-    figures: list[tuple[str, Figure]] = []
-    failures = []
+def _programs(options: Options) -> list[str]:
+    """Those that this run needs, and whose versions bear on its figures."""
+    jobs = options.jobs + [CONTESTS[name].job for name in options.contests]
+    proxies = (PROXIES[name] for name in options.proxies)
+    peers = [proxy.program for proxy in proxies if proxy.program and any(map(proxy.can_do, jobs))]
+    programs = ["nginx", *peers, "wrk"]  # nginx is also the origin.
+    if any(job.tls for job in jobs):
+        programs.append("h2load")
+    if any(name.startswith("cluster-") for name in options.measurements):
+        programs.append("redis-server")
+    return list(dict.fromkeys(programs))
+
+
+def _compare(lab: Lab, options: Options, failures: list[str]) -> list[Row]:
+    rows: list[Row] = []
+    if options.jobs:
+        with _entry("the six jobs", failures):
+            rows.extend(rates.six_jobs(lab, options.jobs))
+    for name in options.contests:
+        with _entry(f"`{name}`", failures):
+            rows.extend(CONTESTS[name].run(lab, CONTESTS[name].job))
+    return rows
+
+
+def _measure(lab: Lab, names: list[str], failures: list[str]) -> list[tuple[str, Figure]]:
+    figures = []
     for name in names:
-        try:
+        with _entry(f"`{name}`", failures):
             for figure in MEASUREMENTS[name](lab):
                 print(f"{name}, {figure.label}: {figure.value:,.2f} {figure.unit}", file=sys.stderr)
                 figures.append((name, figure))
-        except BenchError as error:
-            failures.append(f"- `{name}` failed: {error}")
-    if figures:
-        print(report.measurements(figures), end="\n\n")
-    if failures:
-        print(*failures, sep="\n", end="\n\n")
-    return not failures and not any(figure.missed for _, figure in figures)
+    return figures
+
+
+@contextmanager
+def _entry(title: str, failures: list[str]) -> Iterator[None]:
+    """One that fails does not cost the others their figures."""
+    started = time.monotonic()
+    try:
+        yield
+    except BenchError as error:
+        failures.append(f"- {title} failed: {error}")
+    print(f"{title} took {time.monotonic() - started:.0f} s", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Prove that a proxy does the job, so that no figure rewards skipping the work."""
 
 import gzip
+import re
 import time
 import zlib
 from dataclasses import replace
@@ -8,16 +9,18 @@ from dataclasses import replace
 import content
 from client import LOOPBACK, Reply, Target, fetch
 from errors import BenchError, expect
-from jobs import Job
+from jobs import DOMAIN, Job
 from load import Load
 from origin import Origin
+from proxies.proxy import Running
 from rewritten import check_rewritten
 
 HEAD_ALLOWANCE = 1024
 
 
-def check_reply(job: Job, target: Target, origin: Origin) -> Reply:
+def check_reply(job: Job, proxy: Running, origin: Origin) -> Reply:
     """Check the reply that will be timed, and return it."""
+    target = job.target(proxy.ports[job])
     if job.cache:
         fetch(target)
         time.sleep(0.1)  # A cache may finish storing just after it has answered.
@@ -30,10 +33,18 @@ def check_reply(job: Job, target: Target, origin: Origin) -> Reply:
     if job.redirect:
         _check_redirects(target)
     else:
-        _check_body(job, reply)
+        _check_body(job, reply, (origin.root / job.path.lstrip("/")).read_bytes())
+    if job.cache and proxy.hit_header:
+        said = reply.headers.get(proxy.hit_header, "")
+        if not re.search(r"\bhit\b", said):
+            raise BenchError(f"{proxy.hit_header}: expected a hit, got {said!r}")
+    if job.sites:
+        expect("status of the first site", fetch(replace(target, host=job.hosts[0])).status, 200)
+        expect("status of no site", fetch(replace(target, host=f"none.{DOMAIN}")).status, 404)
     if job.reaches_origin:
         forwarded = fetch(replace(target, path="/forwarded")).body.decode(errors="replace")
-        expect("X-Forwarded-For, -Proto and -Host", forwarded, f"{LOOPBACK} http {job.host}")
+        expected = f"{LOOPBACK} {job.scheme} {job.host}"
+        expect("X-Forwarded-For, -Proto and -Host", forwarded, expected)
     return reply
 
 
@@ -44,13 +55,12 @@ def _check_redirects(target: Target) -> None:
         expect(f"Location of {old}", location, f"http://{target.host}{new}")
 
 
-def _check_body(job: Job, reply: Reply) -> None:
+def _check_body(job: Job, reply: Reply, original: bytes) -> None:
     expect("Content-Encoding", reply.headers.get("content-encoding"), "gzip" if job.gzip else None)
     try:
         body = gzip.decompress(reply.body) if job.gzip else reply.body
     except (OSError, EOFError, zlib.error) as error:
         raise BenchError(f"the body is not gzip: {error}") from None
-    original = content.PAGES[job.path]
     if job.rewrite:
         check_rewritten(body, original, job.host)
     else:

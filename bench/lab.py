@@ -13,6 +13,8 @@ from jobs import DOMAIN
 from machine import Cores
 from origin import Origin
 
+TMPFS = "/dev/shm"
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -20,6 +22,7 @@ class Settings:
     cores: Cores
     rounds: int
     seconds: int
+    proxies: list[str]
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,12 @@ class Lab:
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_text(text)
         return folder
+
+    def folder_in_memory(self) -> tempfile.TemporaryDirectory[str]:
+        """For files that a peer's manual says to keep off the disk. Varnish runs code from it."""
+        usable = os.access(TMPFS, os.W_OK) and not os.statvfs(TMPFS).f_flag & os.ST_NOEXEC
+        parent = TMPFS if usable else self.root
+        return tempfile.TemporaryDirectory(prefix="foregate-bench-", dir=parent)
 
 
 @contextmanager

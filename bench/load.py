@@ -3,14 +3,20 @@
 import json
 import re
 import time
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 import process
 from client import LOOPBACK, Target
 from errors import BenchError, expect
 
+CIPHER = "TLS_AES_128_GCM_SHA256"
+KEY_EXCHANGE = "X25519"
 GRACE_SECONDS = 15
+HANDSHAKE_BURST = 64
 SEQUENCE_CONNECTIONS = 32
 SEQUENCE_STEP_SECONDS = 2
 SUMMARY_SCRIPT = Path(__file__).with_name("summary.lua")
@@ -23,7 +29,7 @@ class Load:
 
 
 def wrk(target: Target, seconds: int, connections: int = 64, numbers: int = 0) -> Load:
-    """With `numbers`, each request has one of that many in place of the path's `NUMBER`."""
+    """With `numbers`, each request has one of that many in place of `NUMBER`, in path or host."""
     script = SUMMARY_SCRIPT.with_stem("numbered") if numbers else SUMMARY_SCRIPT
     return _wrk(target, seconds, connections, script, numbers)
 
@@ -49,9 +55,41 @@ def _wrk(target: Target, seconds: int, connections: int, script: Path, *argument
 
 
 def h2load(target: Target, seconds: int) -> Load:
-    command = ["h2load", "-t1", "-c16", "-m8", f"-D{seconds}", *target.header_options()]
-    # Left to choose, the servers would not all pick the same cipher.
-    command += ["--tls13-ciphers=TLS_AES_128_GCM_SHA256"]
+    return _h2load(target, seconds, ["-c16", "-m8", f"-D{seconds}"])
+
+
+def handshakes(target: Target, seconds: int) -> Load:
+    """A connection for each request. None can resume: each burst is a process with no tickets."""
+    options = ["--h1", f"-c{HANDSHAKE_BURST}", f"-n{HANDSHAKE_BURST}"]
+    deadline = time.monotonic() + seconds
+    bursts = []
+    while time.monotonic() < deadline:
+        bursts.append(_h2load(target, seconds, options))
+    return Load(sum(each.requests for each in bursts), sum(each.received for each in bursts))
+
+
+def downloads(target: Target, seconds: int) -> Load:
+    """Whole downloads, one by one. wrk would cut the last short, and reads 8 KB at a time."""
+    buffer, deadline = bytearray(2**20), time.monotonic() + seconds
+    requests = received = 0
+    with closing(HTTPConnection(LOOPBACK, target.port, timeout=GRACE_SECONDS)) as connection:
+        try:
+            while time.monotonic() < deadline:
+                connection.request("GET", target.path, headers={"Host": target.host})
+                reply = connection.getresponse()
+                expect("a download's status", reply.status, 200)
+                received += sum(iter(partial(reply.readinto, buffer), 0))
+                expect("bytes missing from a download", reply.length, 0)
+                requests += 1
+        except (OSError, HTTPException) as error:
+            raise BenchError(f"a download broke: {error!r}") from None
+    return Load(requests, received)
+
+
+def _h2load(target: Target, seconds: int, options: list[str]) -> Load:
+    command = ["h2load", "-t1", *options, *target.header_options()]
+    # Left to choose, the servers would not all pick the same.
+    command += [f"--tls13-ciphers={CIPHER}", f"--groups={KEY_EXCHANGE}"]
     command += [f"--connect-to={LOOPBACK}:{target.port}", target.url]
     output = process.run(command, seconds + GRACE_SECONDS).decode()
 
@@ -61,7 +99,10 @@ def h2load(target: Target, seconds: int) -> Load:
         raise BenchError(f"h2load did not print {pattern!r}:\n{output}")
 
     expect("h2load's TLS version", find(r"TLS Protocol: (\S+)"), "TLSv1.3")
-    expect("h2load's protocol", find(r"Application protocol: (\S+)"), "h2")
+    expect("h2load's cipher", find(r"Cipher: (\S+)"), CIPHER)
+    expect("h2load's key exchange", find(r"Server Temp Key: (\S+)"), KEY_EXCHANGE)
+    protocol = "h2" if target.http2 else "http/1.1"
+    expect("h2load's protocol", find(r"Application protocol: (\S+)"), protocol)
     kinds = ["failed", "errored", "timeout", "3xx", "4xx", "5xx"]
     errors = {kind: int(find(rf"(\d+) {kind}")) for kind in kinds}
     return _load("h2load", int(find(r"(\d+) succeeded")), int(find(r"\((\d+)\) total")), errors)

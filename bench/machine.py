@@ -15,20 +15,29 @@ REPOSITORY = Path(__file__).resolve().parent.parent
 BUILD_SECONDS = 3600
 
 DEBIAN_PACKAGES = {
+    "caddy": "caddy",
     "curl": "curl",
     "h2load": "nghttp2-client",
     "haproxy": "haproxy",
     "nginx": "nginx",
     "openssl": "openssl",
+    "redis-server": "redis-server",
     "taskset": "util-linux",
+    "valgrind": "valgrind",
+    "varnishd": "varnish",
     "wrk": "wrk",
 }
+VERSION_FLAGS = {"caddy": "version", "haproxy": "-v", "nginx": "-v", "varnishd": "-V"}
 
 
 @dataclass(frozen=True)
 class Cores:
     proxy: int
     load: int  # Shared by the origin, the load generator and this program.
+    second_worker: int  # The same as `load` on a machine with two.
+
+    def for_workers(self, count: int) -> list[int]:
+        return [self.proxy, self.second_worker][:count]
 
 
 def choose_cores() -> Cores:
@@ -37,7 +46,7 @@ def choose_cores() -> Cores:
         raise BenchError("two cores are needed: one for the proxy, one for the origin and the load")
     # Hyper-threads of one core are numbered side by side or half the range apart, never at its ends
     # unless there is only one core.
-    return Cores(proxy=cores[-1], load=cores[0])
+    return Cores(proxy=cores[-1], load=cores[0], second_worker=cores[-2])
 
 
 def require(programs: Iterable[str]) -> None:
@@ -77,7 +86,7 @@ def hardware() -> str:
 
 
 def version(program: str) -> str:
-    flag = "-v" if program in {"nginx", "haproxy"} else "--version"
+    flag = VERSION_FLAGS.get(program, "--version")
     # Some print it to stderr, and wrk then exits with 1.
     done = subprocess.run([program, flag], capture_output=True, text=True, timeout=10, check=False)
     number = re.search(r"\d+\.\d+\.\d+", done.stdout + done.stderr)

@@ -1,7 +1,7 @@
 """Run an nginx of our own, as the origin or as a peer, that touches nothing outside its folder."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,17 +11,17 @@ from process import Process
 
 
 @contextmanager
-def start(name: str, http: str, folder: Path, core: int) -> Iterator[Process]:
-    """Run one worker, with `http` inside the config's http block."""
+def start(name: str, http: str, folder: Path, cores: Sequence[int]) -> Iterator[Process]:
+    """Run a worker for each core, with `http` inside the config's http block."""
     ping = free_port()
-    (folder / "nginx.conf").write_text(_config(http, ping))
+    (folder / "nginx.conf").write_text(_config(http, ping, len(cores)))
     command = ["nginx", "-p", f"{folder}/", "-c", "nginx.conf", "-e", "stderr"]
-    with process.start(name, command, folder, core) as server:
+    with process.start(name, command, folder, cores) as server:
         server.wait_until(lambda: answers_ok(ping, "/"))
         yield server
 
 
-def _config(http: str, ping: int) -> str:
+def _config(http: str, ping: int, workers: int) -> str:
     # Started by root, the worker would become `nobody`, who cannot enter the temporary folder.
     user = "user root;" if os.geteuid() == 0 else ""
     return f"""
@@ -29,7 +29,7 @@ def _config(http: str, ping: int) -> str:
         daemon off;
         pid nginx.pid;
         error_log stderr warn;
-        worker_processes 1;
+        worker_processes {workers};
         events {{ worker_connections 1024; }}
         http {{
             access_log off;

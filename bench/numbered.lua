@@ -1,4 +1,4 @@
--- Each request has a random number, up to the count given, in place of the path's NUMBER.
+-- Each request has a random number, up to the count given, in place of NUMBER in its path or host.
 local numbers, before, after
 
 function init(arguments)

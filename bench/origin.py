@@ -36,7 +36,7 @@ def serve(folder: Path, core: int) -> Iterator[Origin]:
     origin.root.mkdir()
     for path, page in content.PAGES.items():
         (origin.root / path.lstrip("/")).write_bytes(page)
-    with nginx_server.start("the origin", _config(origin), folder, core):
+    with nginx_server.start("the origin", _config(origin), folder, [core]):
         yield origin
 
 
@@ -53,6 +53,8 @@ def _config(origin: Origin) -> str:
             location = /forwarded {{
                 return 200 "$http_x_forwarded_for $http_x_forwarded_proto $http_x_forwarded_host";
             }}
+            # No two replies are alike, so the body tells which fetch a cache is serving.
+            location /unique/ {{ default_type text/plain; return 200 $request_id; }}
             # Appending to a body, even nothing, makes nginx drop its length.
             location /chunked/ {{ alias files/; addition_types *; add_after_body /nothing; }}
             location = /nothing {{ return 200 ""; }}

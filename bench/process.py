@@ -14,6 +14,7 @@ from errors import BenchError
 
 START_SECONDS = 30
 STOP_SECONDS = 5
+TICKS_A_SECOND = os.sysconf("SC_CLK_TCK")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Process:
     name: str
     leader: subprocess.Popen[bytes]
     log: Path
+    started: float  # By the monotonic clock.
 
     def wait_until(self, ready: Callable[[], bool]) -> None:
         deadline = time.monotonic() + START_SECONDS
@@ -38,8 +40,14 @@ class Process:
 
     def cpu_seconds(self) -> float:
         """User and system time of all threads, with that of workers that have ended."""
-        ticks = sum(int(field) for _, stat in self._members() for field in stat[11:15])
-        return ticks / os.sysconf("SC_CLK_TCK")
+        return sum(
+            _cpu_clock(int(folder.name)) + (int(stat[13]) + int(stat[14])) / TICKS_A_SECOND
+            for folder, stat in self._members()
+        )
+
+    def cpu_seconds_by_thread(self) -> list[float]:
+        threads = (path for folder, _ in self._members() for path in folder.glob("task/*"))
+        return [sum(map(int, _stat(thread)[11:13])) / TICKS_A_SECOND for thread in threads]
 
     def pss_mib(self) -> float:
         """Memory now. PSS counts a page that workers share only once."""
@@ -58,7 +66,7 @@ class Process:
         self.check_alive()
         for folder in Path("/proc").glob("[0-9]*"):
             try:
-                stat = (folder / "stat").read_text(errors="replace").rpartition(")")[2].split()
+                stat = _stat(folder)
             except OSError:
                 continue  # It ended after the listing.
             if int(stat[2]) == self.leader.pid:
@@ -68,13 +76,24 @@ class Process:
         return "\n".join(self.log.read_text(errors="replace").splitlines()[-15:])
 
 
+def _stat(folder: Path) -> list[str]:
+    return (folder / "stat").read_text(errors="replace").rpartition(")")[2].split()
+
+
+def _cpu_clock(pid: int) -> float:
+    """The clock that clock_getcpuclockid(3) names. /proc's 10 ms ticks would blur a cheap round."""
+    return time.clock_gettime(~pid << 3 | 2)
+
+
 @contextmanager
-def start(name: str, command: Sequence[str], folder: Path, core: int) -> Iterator[Process]:
-    """Run a server in `folder`, pinned to `core`, for as long as the block lasts."""
-    log = folder / "output.log"
+def start(
+    name: str, command: Sequence[str], folder: Path, cores: Sequence[int]
+) -> Iterator[Process]:
+    """Run a server in `folder`, pinned to `cores`, for as long as the block lasts."""
+    log, started = folder / "output.log", time.monotonic()
     with log.open("wb") as output:
         leader = subprocess.Popen(
-            ["taskset", "--cpu-list", str(core), *command],
+            ["taskset", "--cpu-list", ",".join(map(str, cores)), *command],
             cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=output,
@@ -82,7 +101,7 @@ def start(name: str, command: Sequence[str], folder: Path, core: int) -> Iterato
             process_group=0,
         )
     try:
-        yield Process(name, leader, log)
+        yield Process(name, leader, log, started)
     finally:
         try:
             leader.terminate()

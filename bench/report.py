@@ -1,72 +1,91 @@
 """The results as Markdown."""
 
-from statistics import median
-
-from compare import Comparison
-from jobs import Job
+from contests.row import Kind, Row
 from lab import Settings
 from measurements.figure import Figure
 from proxies import PROXIES
 
 DIVIDED_BY = "\N{DIVISION SIGN}"
+CAPTIONS = {
+    Kind.RATE: "Requests per CPU-second of the proxy. More is better.",
+    Kind.COST: "Time and memory. Less is better.",
+    Kind.SCALING: "Each proxy against itself, per CPU-second. At 1, nothing is lost.",
+}
 
 
-def comparison(result: Comparison, settings: Settings) -> str:
-    head = ["job", *(PROXIES[name].title for name in result.proxies)]
-    head += [f"Foregate {DIVIDED_BY} nginx", f"Foregate {DIVIDED_BY} best peer"]
-    rows = [_job_row(result, job) for job in result.jobs]
-    memory = [result.pss_mib.get(name) for name in result.proxies]
-    rows += [["memory afterwards (PSS), MiB", *(f"{m:.0f}" if m else "" for m in memory), "", ""]]
-    method = (
-        f"Requests per CPU-second of the proxy: the median of {settings.rounds} "
-        f"{'round' if settings.rounds == 1 else 'rounds'} of {settings.seconds} s. "
-        "The proxy has one core and one worker; the origin and the load generator share another."
+def comparison(rows: list[Row], settings: Settings) -> str:
+    rounds = f"{settings.rounds} {'round' if settings.rounds == 1 else 'rounds'}"
+    parts = [
+        f"Each figure but memory is the median of {rounds} of {settings.seconds} s. The proxy has "
+        "one core and one worker\nunless stated; the origin and the load generator share another. "
+        "The best peer is the better of nginx and HAProxy."
+    ]
+    for kind, caption in CAPTIONS.items():
+        if its_rows := [row for row in rows if row.kind is kind]:
+            cells = [_cells(row, settings.proxies) for row in its_rows]
+            parts += [caption, _table(cells, texts=1)]
+    failures = dict.fromkeys(
+        f"- `{row.name}` failed on {PROXIES[name].title}: {why}"
+        for row in rows
+        for name, why in row.failures.items()
     )
-    failures = [
-        f"- `{job.name}` failed on {PROXIES[name].title}: {why}"
-        for (job, name), why in result.failures.items()
-    ]
-    return "\n\n".join(filter(None, [method, _table(head, rows, texts=1), "\n".join(failures)]))
+    return "\n\n".join(filter(None, [*parts, "\n".join(failures)]))
 
 
-def _job_row(result: Comparison, job: Job) -> list[str]:
-    rates = {name: median(rounds) for (its, name), rounds in result.rounds.items() if its == job}
-    failed = {name for its, name in result.failures if its == job}
-    cells = dict.fromkeys(failed, "failed") | {name: _rate(rate) for name, rate in rates.items()}
-    ours = rates.pop("foregate", None)
-    # The peer that failed might have been the best.
-    best_peer = None if failed else max(rates.values(), default=None)
-    return [
-        f"`{job.name}`: {job.summary}",
-        *(cells.get(name, "") for name in result.proxies),
-        *(
-            f"{ours / peer:.2f}" if ours and peer else ""
-            for peer in (rates.get("nginx"), best_peer)
-        ),
-    ]
+def _cells(row: Row, proxies: list[str]) -> dict[str, str]:
+    cells = {"job" if row.kind is Kind.RATE else "what": f"`{row.name}`: {row.summary}"}
+    for name in proxies:
+        absent = "failed" if name in row.failures else ""
+        cells[PROXIES[name].title] = _number(row.values[name]) if name in row.values else absent
+    if row.kind is not Kind.SCALING:
+        ratios = {"nginx": row.ratio_to("nginx"), "best peer": row.ratio_to_best_rival()}
+        for peer, ratio in ratios.items():
+            cells[f"Foregate {DIVIDED_BY} {peer}"] = f"{ratio:.2f}" if ratio else ""
+    if row.kind is Kind.COST:
+        cells["goal"] = _row_goal(row)
+    return cells
 
 
-def _rate(rate: float) -> str:
-    """More digits than these would be noise."""
-    return f"{round(rate, -2 if rate >= 10_000 else -1):,.0f}"
+def _number(value: float) -> str:
+    """Three digits, and two decimals at most: more would be noise."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.{0 if rounded >= 100 else 1 if rounded >= 10 else 2}f}"
+
+
+def _row_goal(row: Row) -> str:
+    met = row.meets_goal()
+    if row.goal is None or met is None:
+        return ""
+    unit = " times nginx's" if row.goal.times_nginx else ""
+    return f"at most {row.goal.at_most:g}{unit}: {_verdict(met)}"
 
 
 def measurements(figures: list[tuple[str, Figure]]) -> str:
     rows = [
-        [f"`{name}`", figure.label, f"{figure.value:,.2f} {figure.unit}", _goal(figure)]
+        {
+            "measurement": f"`{name}`",
+            "what": figure.label,
+            "Foregate": f"{figure.value:,.{0 if figure.value >= 1000 else 2}f} {figure.unit}",
+            "goal": _figure_goal(figure),
+        }
         for name, figure in figures
     ]
-    return _table(["measurement", "what", "Foregate", "goal"], rows, texts=2)
+    return _table(rows, texts=2)
 
 
-def _goal(figure: Figure) -> str:
+def _figure_goal(figure: Figure) -> str:
     bounds = {"at most": figure.at_most, "at least": figure.at_least}
-    verdict = "**missed**" if figure.missed else "met"
     goals = (f"{word} {bound:,g}" for word, bound in bounds.items() if bound is not None)
-    return "".join(f"{goal} {figure.unit}: {verdict}" for goal in goals)
+    return "".join(f"{goal} {figure.unit}: {_verdict(not figure.missed)}" for goal in goals)
 
 
-def _table(head: list[str], rows: list[list[str]], texts: int) -> str:
-    """The first `texts` columns are text, and the rest are numbers."""
+def _verdict(met: bool) -> str:
+    return "met" if met else "**missed**"
+
+
+def _table(rows: list[dict[str, str]], texts: int) -> str:
+    """Rows are cells by heading. The first `texts` columns are text, and the rest are numbers."""
+    head = list(rows[0])
     rule = ["---"] * texts + ["---:"] * (len(head) - texts)
-    return "\n".join(f"| {' | '.join(row)} |" for row in [head, rule, *rows])
+    lines = [head, rule, *(list(row.values()) for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

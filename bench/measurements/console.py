@@ -67,7 +67,7 @@ def _timed(gateway: Gateway, method: str, path: str, body: str | None = None) ->
 
 def _counting_share(lab: Lab) -> float:
     """The counter's instructions, against the rest of those of the worker that ran it."""
-    machine.require(["valgrind", "callgrind_control", "callgrind_annotate"])
+    machine.require(["valgrind"])
     with foregate.serve(lab, SITE, list_of(SHORT), under=CALLGRIND) as gateway:
         pid = str(gateway.process.leader.pid)
         process.run(["callgrind_control", "--instr=on", pid])

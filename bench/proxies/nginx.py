@@ -1,7 +1,5 @@
 """nginx, tuned for each job, with a listener for each so that it has nothing to route."""
 
-import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,9 +8,8 @@ import nginx_server
 from client import LOOPBACK, free_port
 from jobs import Job
 from lab import Lab
-from proxies.proxy import Running
+from proxies.proxy import ACCESS_LOG, Running, cores_for
 
-TMPFS = "/dev/shm"
 LOADER = (
     "<script>for(const i of document.querySelectorAll(`img.lazy`))"
     "{i.loading=`lazy`;i.src=i.dataset.src}</script>"
@@ -26,11 +23,10 @@ def start(lab: Lab, jobs: list[Job]) -> Iterator[Running]:
     if any(job.redirect for job in jobs):
         files["redirects.map"] = "".join(f"{old} {new};\n" for old, new in content.redirects())
     folder = lab.folder("nginx", files)
-    memory = TMPFS if os.access(TMPFS, os.W_OK) else lab.root
-    with tempfile.TemporaryDirectory(prefix="foregate-bench-", dir=memory) as cache:
+    with lab.folder_in_memory() as cache:
         config = _shared(lab, cache) + "".join(_server(job, ports[job]) for job in jobs)
-        with nginx_server.start("nginx", config, folder, lab.settings.cores.proxy) as server:
-            yield Running(server, ports)
+        with nginx_server.start("nginx", config, folder, cores_for(lab, jobs)) as server:
+            yield Running(server, ports, folder / ACCESS_LOG)
 
 
 def _shared(lab: Lab, cache: str) -> str:
@@ -65,6 +61,8 @@ def _upstream(name: str, address: str) -> str:
 def _server(job: Job, port: int) -> str:
     if job.redirect:
         return _redirecting(job, port)
+    if job.sites:
+        return _routing(job, port)
     if not job.cache:
         return _proxying(job, port)
     if not job.rewrite:
@@ -81,10 +79,29 @@ def _redirecting(job: Job, port: int) -> str:
         map_hash_bucket_size 256;
         map $uri $moved {{ include redirects.map; }}
         server {{
-            listen {LOOPBACK}:{port};
+            {_listen(job, port)}
             if ($moved) {{ return 301 http://{job.host}$moved; }}
             location / {{ proxy_pass http://origin; }}
         }}
+    """
+
+
+def _routing(job: Job, port: int) -> str:
+    sites = "".join(
+        f"""
+        server {{
+            {_listen(job, port)}
+            server_name {host};
+            location / {{ proxy_pass http://origin; }}
+        }}
+        """
+        for host in job.hosts
+    )
+    return f"""
+        server_names_hash_max_size 8192;
+        server_names_hash_bucket_size 128;
+        server {{ {_listen(job, port)} return 404; }}
+        {sites}
     """
 
 
@@ -100,9 +117,13 @@ def _proxying(job: Job, port: int) -> str:
     """
     # The result is cached, so the smallest output is also the cheapest.
     gzip = "gzip on; gzip_comp_level 9; gzip_vary on;"
+    large = "proxy_buffering off; proxy_buffer_size 1m; proxy_buffers 4 1m;"
+    log = f"access_log {ACCESS_LOG} combined buffer=64k flush=200ms;"
     return f"""
         server {{
-            listen {LOOPBACK}:{port};
+            {_listen(job, port)}
+            {large if job.large else ""}
+            {log if job.logged else ""}
             {rewrite if job.rewrite else ""}
             {gzip if job.gzip else ""}
             location / {{ proxy_pass http://origin; }}
@@ -113,8 +134,14 @@ def _proxying(job: Job, port: int) -> str:
 def _caching(job: Job, port: int, upstream: str) -> str:
     return f"""
         server {{
-            listen {LOOPBACK}:{port} {"ssl http2" if job.http2 else ""};
+            {_listen(job, port)}
             proxy_cache pages;
             location / {{ proxy_pass http://{upstream}; }}
         }}
     """
+
+
+def _listen(job: Job, port: int) -> str:
+    # Without `reuseport`, one worker takes nearly every connection.
+    options = {"ssl": job.tls, "http2": job.http2, "reuseport": job.workers > 1}
+    return f"listen {LOOPBACK}:{port} {' '.join(name for name, on in options.items() if on)};"

@@ -3,11 +3,10 @@
 import time
 from collections.abc import Iterator
 from contextlib import closing
-from http.client import HTTPConnection, HTTPException
 
 import content
 import load
-from client import LOOPBACK, fetch
+from client import Connection, fetch
 from errors import BenchError, expect
 from lab import Lab
 from measurements.figure import Figure
@@ -69,14 +68,7 @@ def _cache_status(gateway: Gateway, path: str, number: int) -> str | None:
 
 
 def _purge_seconds(gateway: Gateway) -> float:
-    with closing(HTTPConnection(LOOPBACK, gateway.admin, timeout=30)) as connection:
+    with closing(Connection(gateway.admin)) as admin:
         started = time.perf_counter()
-        try:
-            connection.request("POST", "/api/purge", "{}", {"Content-Type": "application/json"})
-            reply = connection.getresponse()
-            reply.read()
-        except (OSError, HTTPException) as error:
-            raise BenchError(f"the purge broke: {error!r}") from None
-        seconds = time.perf_counter() - started
-    expect("the purge's status", reply.status, 200)
-    return seconds
+        admin.body("/api/purge", {})
+        return time.perf_counter() - started

@@ -1,16 +1,16 @@
 """The console on a list of 100,000 rows, and what its hit counts cost a redirect."""
 
-import json
 import re
 import time
 from collections.abc import Callable, Iterator
-from http.client import HTTPConnection
+from contextlib import closing
 from statistics import median
 
+import callgrind
 import load
 import machine
 import process
-from client import LOOPBACK, fetch
+from client import Connection, fetch
 from errors import BenchError, expect
 from lab import Lab
 from measurements.figure import Figure
@@ -21,8 +21,6 @@ from proxies.foregate import Gateway
 SITE = '[[site]]\nname = "shop"\nhosts = ["*"]\nbackend = "origin"\nrules = ["list.csv"]\n'
 TRIES = 9
 COUNTER = "foregate::rules::hits::Hits::add"
-CALLGRIND = ["valgrind", "--tool=callgrind", "--instr-atstart=no", "--separate-threads=yes"]
-CALLGRIND += ["--callgrind-out-file=profile"]
 
 
 def measure(lab: Lab) -> Iterator[Figure]:
@@ -40,40 +38,32 @@ def _milliseconds(gateway: Gateway, action: Callable[[Gateway, int], float]) -> 
 
 def _search(gateway: Gateway, row: int) -> float:
     path = f"/dashboard/redirects?site=shop&search=product-{row}.aspx"
-    seconds, page = _timed(gateway, "GET", path)
+    seconds, page = _timed(gateway, path)
     expect("the row is on the page", OLD.replace("NUMBER", str(row)) in page, True)
     return seconds
 
 
 def _edit(gateway: Gateway, row: int) -> float:
     old = gateway.target(OLD.replace("NUMBER", str(row)))
-    body = json.dumps({"from": old.path, "to": "/edited"})
-    seconds, _ = _timed(gateway, "POST", "/api/sites/shop/redirects", body)
+    seconds, _ = _timed(gateway, "/api/sites/shop/redirects", {"from": old.path, "to": "/edited"})
     expect("the Location", fetch(old).headers.get("location"), f"http://{old.host}/edited")
     return seconds
 
 
-def _timed(gateway: Gateway, method: str, path: str, body: str | None = None) -> tuple[float, str]:
-    connection, started = HTTPConnection(LOOPBACK, gateway.admin, timeout=30), time.monotonic()
-    try:
-        connection.request(method, path, body, {"Content-Type": "application/json"})
-        reply = connection.getresponse()
-        text = reply.read().decode()
-    finally:
-        connection.close()
-    expect(f"the status of {method} {path}", reply.status, 200)
+def _timed(gateway: Gateway, path: str, payload: object = None) -> tuple[float, str]:
+    started = time.monotonic()
+    with closing(Connection(gateway.admin)) as admin:
+        text = admin.body(path, payload).decode()
     return time.monotonic() - started, text
 
 
 def _counting_share(lab: Lab) -> float:
     """The counter's instructions, against the rest of those of the worker that ran it."""
     machine.require(["valgrind"])
-    with foregate.serve(lab, SITE, list_of(SHORT), under=CALLGRIND) as gateway:
-        pid = str(gateway.process.leader.pid)
-        process.run(["callgrind_control", "--instr=on", pid])
+    with foregate.serve(lab, SITE, list_of(SHORT), under=callgrind.COMMAND) as gateway:
+        callgrind.switch_on(gateway.process)
         load.wrk(gateway.target(OLD), lab.settings.seconds, connections=4, numbers=SHORT)
-        process.run(["callgrind_control", "--dump", pid])
-        for profile in gateway.folder.glob("profile.*"):
+        for profile in callgrind.dump(gateway.process):
             report = process.run(["callgrind_annotate", "--threshold=100", str(profile)]).decode()
             if COUNTER in report:
                 counting = _instructions(report, COUNTER)

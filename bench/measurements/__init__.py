@@ -16,6 +16,9 @@ from collections.abc import Callable, Iterable
 from lab import Lab
 from measurements import (
     cache_size,
+    cluster_hit,
+    cluster_purge,
+    cluster_redis,
     console,
     idle_connections,
     iis_rules,
@@ -37,5 +40,8 @@ MEASUREMENTS: dict[str, Callable[[Lab], Iterable[Figure]]] = {
     "large-purge": cache_size.large_purge,
     "console": console.measure,
     "idle-connections": idle_connections.measure,
+    "cluster-purge": cluster_purge.measure,
+    "cluster-hit": cluster_hit.measure,
+    "cluster-redis": cluster_redis.measure,
     "soak": soak.measure,
 }

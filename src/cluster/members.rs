@@ -133,6 +133,7 @@ impl Cluster {
     async fn attend(self: &Arc<Self>) -> Result<(), Outage> {
         let connections = self.link.connect().await?;
         self.beat(&connections).await?;
+        self.make_up_for_lost_purges(&connections).await?;
         self.link.share(connections.clone());
         self.restore_marks(&connections).await?;
         metrics::CLUSTER_CONNECTED.set(1);

@@ -9,7 +9,7 @@ use std::time::Duration;
 use redis::cmd;
 use serde::{Deserialize, Serialize};
 
-use super::link::Lane;
+use super::link::{Connections, Lane};
 use super::{Cluster, Outage};
 use crate::cache::{Purge, Selector};
 use crate::files::stored;
@@ -53,6 +53,8 @@ pub struct Outbox {
     pending: Mutex<Vec<Notice>>,
     /// Locked by whoever writes it.
     file: Mutex<PathBuf>,
+    /// The stream's id of the latest purge that Redis has taken.
+    last_sent: Mutex<Option<String>>,
 }
 
 impl Outbox {
@@ -66,7 +68,7 @@ impl Outbox {
             )
         };
         let pending = read().and_then(Result::ok).unwrap_or_else(|| vec![Notice::EVERYTHING]);
-        Self { pending: Mutex::new(pending), file: Mutex::new(path) }
+        Self { pending: Mutex::new(pending), file: Mutex::new(path), last_sent: Mutex::default() }
     }
 
     fn add(&self, notices: impl IntoIterator<Item = Notice>) {
@@ -84,6 +86,10 @@ impl Outbox {
         if let Err(error) = stored::write(&path, FORMAT, &json) {
             log::error(format_args!("{}: unsent purges cannot be kept: {error}", path.display()));
         }
+    }
+
+    fn last_sent(&self) -> MutexGuard<'_, Option<String>> {
+        self.last_sent.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn pending(&self) -> MutexGuard<'_, Vec<Notice>> {
@@ -104,6 +110,19 @@ impl Cluster {
             Delivery::Pending
         });
         announced.await.unwrap_or(Delivery::Pending)
+    }
+
+    /// A Redis that is back from a backup may lack a purge that no node had read yet. Only its sender
+    /// can tell.
+    pub(super) async fn make_up_for_lost_purges(&self, connections: &Connections) -> Result<(), Outage> {
+        let Some(sent) = self.outbox.last_sent().clone() else { return Ok(()) };
+        let mut up_to = cmd("XREVRANGE");
+        up_to.arg(self.key("purges")).arg(&sent).arg("-").arg("COUNT").arg(1);
+        if connections.ask::<Vec<Entry>>(Lane::Stream, &up_to).await?.iter().any(|(id, _)| *id != sent) {
+            self.outbox.add([Notice::EVERYTHING]);
+            *self.outbox.last_sent() = None;
+        }
+        Ok(())
     }
 
     pub(super) async fn send_pending_purges(self: &Arc<Self>) -> Result<(), Outage> {
@@ -189,7 +208,12 @@ impl Cluster {
         let json = notice.map(serde_json::to_string).transpose()?.unwrap_or_default();
         let mut command = cmd("XADD");
         command.arg(self.key("purges")).arg("MAXLEN").arg("~").arg(STREAM_LENGTH).arg("*");
-        self.link.ask(Lane::Quick, command.arg(("from", &self.process, "notice", json))).await
+        let id: String =
+            self.link.ask(Lane::Quick, command.arg(("from", &self.process, "notice", json))).await?;
+        if notice.is_some() {
+            *self.outbox.last_sent() = Some(id.clone());
+        }
+        Ok(id)
     }
 
     /// A kind of purge that only a later release knows empties the cache.

@@ -5,8 +5,9 @@ use std::process::{Child, Command, Stdio};
 
 use serde_json::json;
 
+use super::caching::within;
 use super::ports::free_port;
-use super::{Authority, Folder, Gateway, eventually};
+use super::{Authority, Folder, Gateway, PATIENCE};
 
 /// It is killed when dropped.
 pub struct Pebble {
@@ -77,12 +78,12 @@ impl Pebble {
             folder.path("ca.pem").display()
         );
         let mut pebble = Self { root: String::new(), table, processes, folder };
-        eventually("pebble answers", || {
-            pebble.root = String::from_utf8(ask_for_root.output().unwrap().stdout).unwrap();
+        // It first makes its RSA keys, which takes long on a busy machine.
+        within(6 * PATIENCE, "pebble answers", || {
+            if [&acme, &dns_management].iter().all(|address| std::net::TcpStream::connect(address).is_ok()) {
+                pebble.root = String::from_utf8(ask_for_root.output().unwrap().stdout).unwrap();
+            }
             !pebble.root.is_empty()
-                && [&acme, &dns_management]
-                    .iter()
-                    .all(|address| std::net::TcpStream::connect(address).is_ok())
         });
         pebble
     }

@@ -9,6 +9,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::cluster::Outage;
+use crate::files::Problem;
 use crate::journal::StoreError;
 use crate::lists::Clash;
 
@@ -90,6 +91,12 @@ impl Failure {
             Self::Storage(_) => StatusCode::INSUFFICIENT_STORAGE,
             Self::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
         }
+    }
+}
+
+impl From<Problem> for Failure {
+    fn from(problem: Problem) -> Self {
+        Self::Faulty(problem.to_string())
     }
 }
 

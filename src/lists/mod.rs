@@ -26,9 +26,6 @@ use crate::files::{Problem, Report};
 use crate::rules::read::survey;
 use crate::rules::{row_key, row_key_in};
 
-/// In bytes.
-const TYPICAL_ROW: usize = 64;
-
 pub struct List {
     name: Arc<str>,
     text: String,
@@ -36,6 +33,8 @@ pub struct List {
     separator: u8,
     sections: Vec<Section>,
     pub rows: Vec<Row>,
+    /// How many rows the file has.
+    length: usize,
 }
 
 pub struct Row {
@@ -85,14 +84,38 @@ pub enum Clash {
 
 impl List {
     pub fn read(name: &Arc<str>, bytes: Vec<u8>) -> Result<Self, Problem> {
+        Self::read_where(name, bytes, |_| true)
+    }
+
+    /// Holds only the rows that a change to these addresses must know of, which is far quicker.
+    pub fn read_about(name: &Arc<str>, bytes: Vec<u8>, addresses: &[&str]) -> Result<Self, Problem> {
+        let paths = addresses.iter().filter_map(|address| Some(address.split_once('?')?.0));
+        let keys: Vec<_> =
+            addresses.iter().copied().chain(paths).map(|address| row_key(address.trim())).collect();
+        let mut buffer = String::new();
+        Self::read_where(name, bytes, |from| {
+            let key = row_key_in(&mut buffer, from);
+            wider::is_pattern(from) || keys.iter().any(|wanted| wanted == key)
+        })
+    }
+
+    /// The first row is always kept: without a header, it says how all are read.
+    fn read_where(
+        name: &Arc<str>,
+        bytes: Vec<u8>,
+        mut is_wanted: impl FnMut(&str) -> bool,
+    ) -> Result<Self, Problem> {
         let (text, form) = text::decode_with_form(bytes, name, &mut Report::default())?;
-        let (mut sections, mut rows) = (Vec::<Section>::new(), Vec::with_capacity(text.len() / TYPICAL_ROW));
+        let (mut sections, mut rows, mut length) = (Vec::<Section>::new(), Vec::new(), 0);
         let separator = survey(&text, name, |line| {
             if line.is_header || sections.is_empty() {
                 sections.push(Section::new(line.number, line.columns, line.is_header));
             }
             sections.last_mut().into_iter().for_each(|section| section.widen(line.cells.len()));
-            if !line.is_header {
+            length += usize::from(!line.is_header);
+            if !line.is_header
+                && (rows.is_empty() || is_wanted(Redirect::address_in(line.cells, line.columns)))
+            {
                 rows.push(Row {
                     line: line.number,
                     redirect: Redirect::of(line.cells, line.columns),
@@ -101,7 +124,7 @@ impl List {
                 });
             }
         })?;
-        Ok(Self { name: Arc::clone(name), text, form, separator, sections, rows })
+        Ok(Self { name: Arc::clone(name), text, form, separator, sections, rows, length })
     }
 
     pub fn name(&self) -> &Arc<str> {
@@ -124,10 +147,10 @@ impl List {
         let bytes = self.form.encode(text).map_err(Clash::Unwritable)?;
         // With no header, the first row says how all are read.
         let count = |side: fn(&Change) -> bool| changes.iter().filter(|change| side(change)).count();
-        let rows = self.rows.len() + count(|change| change.after.is_some())
-            - count(|change| change.before.is_some());
+        let rows =
+            self.length + count(|change| change.after.is_some()) - count(|change| change.before.is_some());
         let layout = |list: &Self| list.sections.first().map(|first| first.columns);
-        let reads_alike = |list: Self| list.rows.len() == rows && layout(&list) == layout(self);
+        let reads_alike = |list: Self| list.length == rows && layout(&list) == layout(self);
         if has_new_top && !Self::read(&self.name, bytes.clone()).is_ok_and(reads_alike) {
             return self.form.encode(self.edited(changes, true).0).map_err(Clash::Unwritable);
         }

@@ -69,7 +69,7 @@ impl Redirect {
             |column: Option<usize>| column.and_then(|column| cells.get(column)).copied().unwrap_or_default();
         let (to, status) = columns.outcome_in(cells);
         Self {
-            from: unguarded(cell(Some(columns.from))).to_owned(),
+            from: Self::address_in(cells, columns).to_owned(),
             to: unguarded(to).to_owned(),
             status: parse_status(status).map_or(0, |status| status.as_u16()),
             enabled: columns.is_enabled(cells),
@@ -77,6 +77,10 @@ impl Redirect {
             starts: cell(columns.starts).trim_start_matches('\'').to_owned(),
             ends: cell(columns.ends).trim_start_matches('\'').to_owned(),
         }
+    }
+
+    pub(super) fn address_in<'a>(cells: &[&'a str], columns: Columns) -> &'a str {
+        unguarded(cells.get(columns.from).copied().unwrap_or_default())
     }
 
     /// By the reader of rule files, so that what passes here is served.

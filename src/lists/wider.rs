@@ -52,9 +52,13 @@ fn wider_key(row: &Redirect) -> Option<String> {
     }
 }
 
+pub fn is_pattern(from: &str) -> bool {
+    fixed_start(from).is_some()
+}
+
 /// `None` for a row that is no pattern.
 fn fixed_start(from: &str) -> Option<&str> {
-    let pattern = from.strip_prefix('^').or(from.contains('*').then_some(from))?;
+    let pattern = from.strip_prefix('^').or(memchr::memchr(b'*', from.as_bytes()).map(|_| from))?;
     let start = pattern.split(['*', '(', '[', '\\', '.', '?', '+', '|', '{', '$']).next()?;
     Some(start.trim_end_matches('/'))
 }

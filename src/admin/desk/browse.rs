@@ -90,7 +90,7 @@ impl Desk {
             });
             entries.collect()
         } else {
-            let (list, _) = self.open(&self.config.lock(), site)?;
+            let list = self.open(&self.config.lock(), site)?;
             list.rows.into_iter().filter_map(|row| entry(row.line, row.redirect, None)).collect()
         };
         sort(&mut entries, search);
@@ -108,7 +108,7 @@ impl Desk {
     }
 
     pub fn export(&self, site: &str, separator: u8) -> Result<String, Failure> {
-        let (list, _) = self.open(&self.config.lock(), site)?;
+        let list = self.open(&self.config.lock(), site)?;
         Ok(lists::export(&list, separator))
     }
 }

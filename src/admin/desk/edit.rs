@@ -33,7 +33,7 @@ impl Desk {
     /// `before` is the row that is being edited. Without one, the row that has this address is.
     pub fn preview(&self, site: &str, before: Option<Redirect>, wish: Wish) -> Result<Preview, Failure> {
         let mut reloader = self.config.lock();
-        let (list, _) = self.open(&reloader, site)?;
+        let list = self.open(&reloader, site)?;
         let mut changes = [change_for(&list, before, wish)?];
         let bytes = list.apply(&mut changes)?;
         let [Change { before: replaces, after, .. }] = changes;
@@ -82,7 +82,8 @@ impl Desk {
         before: Option<Redirect>,
         wish: Wish,
     ) -> Result<(Event, Change), Failure> {
-        let (event, mut changes) = self.save(site, |list| {
+        let addresses = [before.as_ref().map_or(&wish.from, |before| &before.from).as_str(), &wish.from];
+        let (event, mut changes) = self.save(site, Some(&addresses), |list| {
             let change = change_for(list, before.clone(), wish.clone())?;
             let event = Event::new(user, Some(site), summary(&change));
             Ok((vec![change], event))
@@ -98,7 +99,8 @@ impl Desk {
         from: &str,
         expected: Option<Redirect>,
     ) -> Result<Event, Failure> {
-        self.save(site, |list| {
+        let addresses = [from, expected.as_ref().map_or(from, |row| &row.from)];
+        self.save(site, Some(&addresses), |list| {
             let row = list
                 .find(from)
                 .ok_or_else(|| Failure::NotFound(format!("the list has no row for {from}")))?;
@@ -112,16 +114,23 @@ impl Desk {
         .map(|(event, _)| event)
     }
 
-    /// `plan` sees the list as it is at this moment, with no other edit under way.
+    /// `plan` sees the list as it is at this moment, with no other edit under way. If it is about
+    /// a few `addresses`, it sees only the rows that bear on them.
     pub(super) fn save(
         &self,
         site: &str,
+        addresses: Option<&[&str]>,
         plan: impl Fn(&List) -> Result<(Vec<Change>, Event), Failure>,
     ) -> Result<(Event, Vec<Change>), Failure> {
         let edit = |reloader: &mut Reloader| {
-            let (list, old_bytes) = self.open(reloader, site)?;
+            let name = &list_name(&self.snapshot(), site)?;
+            let old_bytes = self.read_list(reloader, name)?;
+            let list = match addresses {
+                Some(addresses) => List::read_about(name, old_bytes.clone(), addresses),
+                None => List::read(name, old_bytes.clone()),
+            }?;
             let (mut changes, event) = plan(&list)?;
-            let (bytes, name) = (Bytes::from(list.apply(&mut changes)?), list.name());
+            let bytes = Bytes::from(list.apply(&mut changes)?);
             let trial = self.try_list(reloader, &list, &bytes)?;
             let share = || self.sync.as_ref().map_or(Ok(()), |sync| sync.share_edit(name, bytes.clone()));
             self.write_list(trial, &old_bytes, &bytes, share)?;
@@ -158,11 +167,10 @@ impl Desk {
         trial.commit(&replacement.take_place_of(old).map_err(failure)?).map_err(failure)
     }
 
-    /// The site's first CSV list, and its bytes.
-    pub(super) fn open(&self, reloader: &Reloader, site: &str) -> Result<(List, Vec<u8>), Failure> {
+    /// The site's first CSV list.
+    pub(super) fn open(&self, reloader: &Reloader, site: &str) -> Result<List, Failure> {
         let name = list_name(&self.snapshot(), site)?;
-        let bytes = self.read_list(reloader, &name)?;
-        Ok((List::read(&name, bytes.clone()).map_err(|problem| Failure::Faulty(problem.to_string()))?, bytes))
+        Ok(List::read(&name, self.read_list(reloader, &name)?)?)
     }
 
     pub(super) fn read_list(&self, reloader: &Reloader, name: &str) -> Result<Vec<u8>, Failure> {

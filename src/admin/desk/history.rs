@@ -87,7 +87,7 @@ impl Desk {
             undoes: Some(id),
             ..Event::new(user, Some(&site), format!("Undid change {id}: {summary}"))
         };
-        let saved = self.save(&site, |list| match **list.name() == *file {
+        let saved = self.save(&site, None, |list| match **list.name() == *file {
             true => Ok((changes.iter().cloned().map(Change::reversed).collect(), event.clone())),
             false => Err(Failure::Conflict(format!("the site's list is no longer {file}"))),
         });

@@ -52,7 +52,7 @@ impl Desk {
     pub fn plan_import(&self, site: &str, upload: &Upload) -> Result<ImportPlan, Failure> {
         let offer = self.read_offer(upload)?;
         let mut reloader = self.config.lock();
-        let (list, _) = self.open(&reloader, site)?;
+        let list = self.open(&reloader, site)?;
         let mut plan = ImportPlan::new(offer, &list);
         self.refuse_loops(&mut plan, &list, &mut reloader)?;
         Ok(plan)
@@ -61,7 +61,7 @@ impl Desk {
     /// All of the plan's additions and changes, in one step. Refused if the list has changed under them.
     pub fn import(&self, user: &str, site: &str, name: &str, plan: &ImportPlan) -> Result<Event, Failure> {
         let summary = format!("Imported {name}: {} added, {} changed", plan.added.len(), plan.changed.len());
-        Ok(self.save(site, |_| Ok((plan.changes(), Event::new(user, Some(site), summary.clone()))))?.0)
+        Ok(self.save(site, None, |_| Ok((plan.changes(), Event::new(user, Some(site), summary.clone()))))?.0)
     }
 
     fn read_offer(&self, upload: &Upload) -> Result<Offer, Failure> {

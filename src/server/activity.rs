@@ -48,7 +48,7 @@ impl Activity {
 
     pub fn begin_request(self: &Arc<Self>) -> Exchange {
         self.awaits_head.store(false, Relaxed);
-        self.requests.fetch_add(1, Relaxed);
+        add(&self.requests, 1);
         let mut exchange = Exchange { activity: Arc::clone(self), owed: false };
         exchange.set_owed(true);
         exchange
@@ -91,7 +91,9 @@ impl Activity {
 
     /// Whether the head that has just been read had a `Content-Length`.
     pub fn take_length(&self) -> bool {
-        self.has_length.swap(false, Relaxed)
+        let has_length = self.has_length.load(Relaxed);
+        self.has_length.store(false, Relaxed);
+        has_length
     }
 
     pub fn note_open_head(&self, is_open: bool) {
@@ -122,6 +124,11 @@ impl Activity {
     }
 }
 
+/// With one thread, there is no need for `fetch_add`, which locks the cache line.
+fn add(count: &AtomicU32, amount: i32) {
+    count.store(count.load(Relaxed).wrapping_add_signed(amount), Relaxed);
+}
+
 /// One request, from its head to the end of its reply.
 pub struct Exchange {
     activity: Arc<Activity>,
@@ -140,9 +147,9 @@ impl Exchange {
 
     fn set_owed(&mut self, owed: bool) {
         match (std::mem::replace(&mut self.owed, owed), owed) {
-            (false, true) => drop(self.activity.owed.fetch_add(1, Relaxed)),
+            (false, true) => add(&self.activity.owed, 1),
             (true, false) => {
-                self.activity.owed.fetch_sub(1, Relaxed);
+                add(&self.activity.owed, -1);
                 self.activity.touch();
             }
             _ => {}
@@ -153,7 +160,7 @@ impl Exchange {
 impl Drop for Exchange {
     fn drop(&mut self) {
         self.set_owed(false);
-        self.activity.requests.fetch_sub(1, Relaxed);
+        add(&self.activity.requests, -1);
     }
 }
 

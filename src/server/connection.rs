@@ -14,10 +14,11 @@ use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 use tokio::time::timeout;
 
 use super::activity::Activity;
+use super::batched::Batched;
 use super::census::Counted;
 use super::watched::Watched;
 use super::worker::{Arrival, Seat};
@@ -87,7 +88,7 @@ async fn speak<H: Handler>(
     seat: Seat,
 ) {
     let activity = Arc::clone(&watchdog.activity);
-    let stream = TokioIo::new(Watched::new(stream, &activity, seat, is_http2));
+    let stream = Watched::new(stream, &activity, seat, is_http2);
     let service = service_fn(move |mut request: Request<Incoming>| {
         if activity.take_length() && request.headers().contains_key(header::TRANSFER_ENCODING) {
             request.extensions_mut().insert(TwoFramings);
@@ -114,14 +115,14 @@ async fn speak<H: Handler>(
         let connection = http2::Builder::new(OnThisWorker)
             .max_header_list_size(u32::try_from(header_size).unwrap_or(u32::MAX))
             .max_send_buf_size(BUFFER)
-            .serve_connection(stream, service);
+            .serve_connection(TokioIo::new(Batched::new(stream)), service);
         watchdog.guard(Box::pin(connection), http2::Connection::graceful_shutdown, is_http2).await;
     } else {
         let connection = http1::Builder::new()
             .header_read_timeout(None)
             .max_header_size(header_size)
             .max_buf_size(BUFFER.max(header_size))
-            .serve_connection(stream, service)
+            .serve_connection(TokioIo::new(stream), service)
             .with_upgrades();
         watchdog.guard(Box::pin(connection), http1::UpgradeableConnection::graceful_shutdown, is_http2).await;
     }
@@ -161,11 +162,21 @@ impl Watchdog {
         wind_down: fn(Pin<&mut C>),
         is_http2: bool,
     ) {
+        // A task of its own, or every request would pay for a look at its timer and the stop signal.
+        let (activity, (mut ring, alarm)) = (Arc::clone(&self.activity), oneshot::channel());
+        tokio::task::spawn_local(async move {
+            let is_overdue = tokio::select! {
+                biased;
+                () = ring.closed() => return,
+                _ = self.stopping.wait_for(|is_stopping| *is_stopping) => false,
+                () = self.activity.overdue(self.limits) => true,
+            };
+            let _ = ring.send(is_overdue);
+        });
         let is_overdue = tokio::select! {
             biased;
             _ = &mut connection => return,
-            _ = self.stopping.wait_for(|is_stopping| *is_stopping) => false,
-            () = self.activity.overdue(self.limits) => true,
+            is_overdue = alarm => is_overdue.unwrap_or(true),
         };
         if is_overdue {
             if is_http2 {
@@ -176,16 +187,14 @@ impl Watchdog {
             return;
         }
         // HTTP/1 can announce the end only in a reply.
-        self.activity.is_closing.store(true, Relaxed);
-        while !is_http2 && !self.activity.has_rested(GRACE) {
+        activity.is_closing.store(true, Relaxed);
+        while !is_http2 && !activity.has_rested(GRACE) {
             if timeout(GRACE / 10, &mut connection).await.is_ok() {
                 return;
             }
         }
         wind_down(connection.as_mut());
         // HTTP/2 waits for the answer to a ping, which may never come.
-        while timeout(GRACE, &mut connection).await.is_err() && !(is_http2 && self.activity.has_rested(GRACE))
-        {
-        }
+        while timeout(GRACE, &mut connection).await.is_err() && !(is_http2 && activity.has_rested(GRACE)) {}
     }
 }

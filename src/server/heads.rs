@@ -19,7 +19,8 @@ impl LengthFinder {
             let end = memchr::memchr(b'\n', bytes);
             let piece = &bytes[..end.unwrap_or(bytes.len())];
             let wanted = Self::NAME.get(self.column..).unwrap_or_default();
-            self.differs |= !piece.iter().zip(wanted).all(|(own, wanted)| own.eq_ignore_ascii_case(wanted));
+            self.differs |=
+                !(0..piece.len().min(wanted.len())).all(|at| piece[at].to_ascii_lowercase() == wanted[at]);
             self.column += piece.len();
             self.has_found |= !self.differs && self.column >= Self::NAME.len();
             let Some(end) = end else { return };

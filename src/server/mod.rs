@@ -4,6 +4,7 @@
 //! own, so that nothing on a request's path is shared between threads unless it must be.
 
 mod activity;
+mod batched;
 mod census;
 mod connection;
 pub mod handover;

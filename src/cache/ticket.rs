@@ -51,7 +51,7 @@ impl Ticket {
         let address = |url| plain_address(url, query);
         let mut key = key(&address(&visit.url));
         query.into_iter().for_each(|query| key.extend(query.digest));
-        let mut partition = Parts(Vec::with_capacity(64));
+        let mut partition = Parts(Vec::with_capacity(128));
         partition.add((policy.shape ^ version).to_le_bytes());
         partition.add(visit.url.scheme.as_str());
         partition.add(&visit.host);
@@ -137,7 +137,7 @@ impl Parts {
     /// With its length, so that no two lists of parts give the same bytes.
     fn add(&mut self, part: impl AsRef<[u8]>) {
         let part = part.as_ref();
-        self.0.extend((part.len() as u32).to_le_bytes());
+        self.0.extend_from_slice(&(part.len() as u32).to_le_bytes());
         self.0.extend_from_slice(part);
     }
 }

@@ -1,5 +1,6 @@
 //! Settles who is asking for what, once, so that all stages and the backend agree.
 
+use std::borrow::Cow;
 use std::net::{IpAddr, SocketAddr};
 
 use http::header::{self, HeaderMap, HeaderValue};
@@ -31,9 +32,14 @@ pub fn admit(
     peer: Peer,
     mut id: Option<HeaderValue>,
 ) -> Result<Admitted, Refusal> {
-    check_framing(snapshot, &head)?;
+    check_sizes(snapshot, &head)?;
+    // Few requests have any, which spares the rest several look-ups.
+    let has_hop_fields = head.headers.keys().any(|name| headers::is_hop_by_hop(name.as_str()));
+    if has_hop_fields || head.method == Method::CONNECT {
+        check_framing(&head)?;
+    }
     let (host, mut url) = address(&head, peer.scheme)?;
-    let upgrade = websocket(&mut head);
+    let upgrade = if has_hop_fields { websocket(&mut head) } else { None };
     let mut fields = head.headers;
 
     let (mut client, mut forwarded_host) = (peer.address, None);
@@ -54,8 +60,10 @@ pub fn admit(
             headers::list(&fields, &X_FORWARDED_HOST).next().filter(|host| parse_authority(host).is_some());
         forwarded_host = named.map(|host| headers::value(host.to_owned()));
     }
-    let takes_trailers = headers::has_token(&fields, header::TE, "trailers");
-    headers::remove_hop_by_hop(&mut fields);
+    let takes_trailers = has_hop_fields && headers::has_token(&fields, header::TE, "trailers");
+    if has_hop_fields {
+        headers::remove_hop_by_hop(&mut fields);
+    }
     // hyper answers `Expect` itself, when the body is first read.
     headers::remove_where(&mut fields, |name| {
         name == "expect" || is_false_claim(name, is_trusted, may_forward)
@@ -80,7 +88,7 @@ pub fn admit(
     Ok(Admitted { visit, headers: fields, upgrade })
 }
 
-fn check_framing(snapshot: &Snapshot, head: &Parts) -> Result<(), Refusal> {
+fn check_sizes(snapshot: &Snapshot, head: &Parts) -> Result<(), Refusal> {
     let length = head.uri.path_and_query().map_or(0, |target| target.as_str().len());
     if length > snapshot.limits.url_length.in_memory() {
         return Err(Refusal::UrlTooLong);
@@ -92,6 +100,10 @@ fn check_framing(snapshot: &Snapshot, head: &Parts) -> Result<(), Refusal> {
     if headers::content_length(&head.headers).is_some_and(|length| length > snapshot.limits.body_size.0) {
         return Err(Refusal::BodyTooLarge);
     }
+    Ok(())
+}
+
+fn check_framing(head: &Parts) -> Result<(), Refusal> {
     if head.extensions.get::<TwoFramings>().is_some() {
         return Err(Refusal::TwoFramings);
     }
@@ -109,7 +121,7 @@ fn check_framing(snapshot: &Snapshot, head: &Parts) -> Result<(), Refusal> {
 fn address(head: &Parts, scheme: Scheme) -> Result<(HeaderValue, Url), Refusal> {
     let parse = |host: &HeaderValue| host.to_str().ok().and_then(parse_authority).ok_or(Refusal::BadHost);
     let mut lines = head.headers.get_all(header::HOST).iter();
-    let in_target = head.uri.authority().map(|authority| headers::value(authority.to_string()));
+    let in_target = head.uri.authority().map(|authority| headers::value(authority.as_str().to_owned()));
     let host = match (lines.next(), lines.next(), in_target) {
         (Some(line), None, None) => line.clone(),
         (None, _, Some(target)) => target,
@@ -146,8 +158,8 @@ fn is_false_claim(name: &str, is_trusted: bool, may_forward: bool) -> bool {
     if !name.starts_with('x') {
         return name == "forwarded";
     }
-    let dashed = name.replace('_', "-");
-    let is_believed = match dashed.as_str() {
+    let dashed = if name.contains('_') { Cow::Owned(name.replace('_', "-")) } else { Cow::Borrowed(name) };
+    let is_believed = match &*dashed {
         forwarded if forwarded.starts_with("x-forwarded-") => may_forward,
         other if CLAIMS.contains(&other) => is_trusted,
         _ => return false,

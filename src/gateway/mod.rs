@@ -126,7 +126,9 @@ impl Gateway {
             }
         }
         match plan {
-            Plan::Redirect { url, status, caching } => Ok(reply::redirect(&url, status, caching)),
+            Plan::Redirect { url, status, caching } => {
+                Ok(reply::redirect(&url, status, caching, admitted.headers))
+            }
             Plan::Respond(answer) => Ok(reply::answer(&answer)),
             Plan::Manifest(manifest) => Ok(reply::manifest(&manifest.json)),
             Plan::Preflight => Ok(Response::new(Body::empty())),

@@ -1,7 +1,7 @@
 //! The replies that the gateway makes itself.
 
 use bytes::Bytes;
-use http::header::{self, HeaderValue};
+use http::header::{self, HeaderMap, HeaderValue};
 use http::{Response, StatusCode};
 use hyper::ext::ReasonPhrase;
 
@@ -10,8 +10,11 @@ use crate::wire::{Body, Url, headers};
 
 pub const NO_STORE: HeaderValue = HeaderValue::from_static("no-store");
 
-pub fn redirect(url: &Url, status: StatusCode, caching: HeaderValue) -> Response<Body> {
+/// `spare` is the request's fields, whose memory is used again.
+pub fn redirect(url: &Url, status: StatusCode, caching: HeaderValue, mut spare: HeaderMap) -> Response<Body> {
     let mut response = Response::new(Body::empty());
+    spare.clear();
+    *response.headers_mut() = spare;
     *response.status_mut() = status;
     response.headers_mut().insert(header::LOCATION, headers::value(url.spelled()));
     response.headers_mut().insert(header::CACHE_CONTROL, caching);

@@ -1,6 +1,6 @@
 //! What is noted of a request, from its head to the last byte of its reply.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::hash::{BuildHasher, RandomState};
 use std::pin::Pin;
 use std::sync::Arc;
@@ -21,20 +21,45 @@ use crate::wire::{Body, BoxError, Peer, Polled, Visit, headers};
 const UNANSWERED: u16 = 499;
 
 /// One worker's source of ids. They are unique, and no secret.
-pub struct RequestIds(Cell<u128>);
+pub struct RequestIds {
+    state: Cell<u128>,
+    /// Spelled in advance, so that many share one allocation.
+    unused: RefCell<Bytes>,
+}
 
 impl RequestIds {
+    const LENGTH: usize = 32;
+    const AT_ONCE: usize = 32;
+
     pub fn new() -> Self {
-        Self(Cell::new(u128::from(random()) << 64 | u128::from(random())))
+        Self {
+            state: Cell::new(u128::from(random()) << 64 | u128::from(random())),
+            unused: RefCell::default(),
+        }
     }
 
     pub fn next(&self) -> Option<HeaderValue> {
-        let id = self
-            .0
-            .replace(self.0.get().wrapping_add(0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c835))
-            .to_be_bytes();
-        let digits = id.map(|byte| [byte >> 4, byte & 15].map(|half| b"0123456789abcdef"[usize::from(half)]));
-        HeaderValue::from_bytes(digits.as_flattened()).ok()
+        let mut unused = self.unused.borrow_mut();
+        if unused.is_empty() {
+            *unused = self.spell_more();
+        }
+        let mut id = HeaderValue::from_maybe_shared(unused.split_to(Self::LENGTH)).ok()?;
+        // So HTTP/2 does not index it, and push out of its table the fields that do repeat.
+        id.set_sensitive(true);
+        Some(id)
+    }
+
+    fn spell_more(&self) -> Bytes {
+        let mut text = vec![0; Self::LENGTH * Self::AT_ONCE];
+        for digits in text.as_chunks_mut::<{ Self::LENGTH }>().0 {
+            let id =
+                self.state.replace(self.state.get().wrapping_add(0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c835));
+            for (pair, byte) in digits.as_chunks_mut::<2>().0.iter_mut().zip(id.to_be_bytes()) {
+                *pair = [byte >> 4, byte & 15];
+            }
+        }
+        text.iter_mut().for_each(|digit| *digit += if *digit < 10 { b'0' } else { b'a' - 10 });
+        text.into()
     }
 }
 

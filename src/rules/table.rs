@@ -1,6 +1,7 @@
 //! The exact rows of a redirect list: one hash look-up, however many there are.
 
-use std::hash::BuildHasher;
+use std::borrow::Cow;
+use std::hash::{BuildHasher, Hash, Hasher};
 
 use hashbrown::{DefaultHashBuilder, HashMap};
 use http::StatusCode;
@@ -86,7 +87,7 @@ impl Table {
         self.has_hosts |= !host.is_empty();
         self.has_queries |= !query.is_empty();
         // Filed under its rarest parameter, so that `/page?id=N` for many N stays quick.
-        let path = path_key(path);
+        let path = PathKey::of(path);
         let keys = parameter_keys(query).map(|parameter| self.key(host, &path, &parameter));
         let rarest = keys.min_by_key(|key| self.bucket(*key).take(64).count());
         let key = rarest.unwrap_or_else(|| self.key(host, &path, ""));
@@ -134,39 +135,40 @@ impl Table {
         if self.slots.is_empty() {
             return;
         }
-        let key = path_key(path);
+        let key = PathKey::of(path);
         let mut parameters = Vec::new();
         if self.has_queries {
             parameters.extend(parameter_keys(query));
             parameters.sort_unstable();
             parameters.dedup();
         }
-        let named_host = (self.has_hosts && !host.is_empty()).then_some(host);
-        for host in [""].into_iter().chain(named_host) {
-            for parameter in [""].into_iter().chain(parameters.iter().map(String::as_str)) {
-                for number in self.bucket(self.key(host, &key, parameter)) {
-                    let row = self.row(&self.slots[number]);
-                    let (row_host, row_path, row_query) = row.source();
-                    let has_path = match row.exact_case {
-                        _ if row_path == path => true,
-                        true => {
-                            percent::decode(row_path.trim_end_matches('/'))
-                                == percent::decode(path.trim_end_matches('/'))
-                        }
-                        false => path_key(row_path) == key,
-                    };
-                    if has_path
-                        && row_host == host
-                        && parameter_keys(row_query).all(|p| parameters.binary_search(&p).is_ok())
-                    {
-                        visit(number, row);
+        let mut look_under = |host: &str, parameter: &str| {
+            for number in self.bucket(self.key(host, &key, parameter)) {
+                let row = self.row(&self.slots[number]);
+                let (row_host, row_path, row_query) = row.source();
+                let has_path = match row.exact_case {
+                    _ if row_path == path => true,
+                    true => {
+                        percent::decode(row_path.trim_end_matches('/'))
+                            == percent::decode(path.trim_end_matches('/'))
                     }
+                    false => PathKey::of(row_path) == key,
+                };
+                let has_parameters =
+                    || parameter_keys(row_query).all(|own| parameters.binary_search(&own).is_ok());
+                if has_path && row_host == host && (row_query.is_empty() || has_parameters()) {
+                    visit(number, row);
                 }
             }
+        };
+        let hosts = ["", host];
+        for host in &hosts[..if self.has_hosts && !host.is_empty() { 2 } else { 1 }] {
+            look_under(host, "");
+            parameters.iter().for_each(|parameter| look_under(host, parameter));
         }
     }
 
-    fn key(&self, host: &str, path: &str, parameter: &str) -> u32 {
+    fn key(&self, host: &str, path: &PathKey<'_>, parameter: &str) -> u32 {
         self.hasher.hash_one((host, path, parameter)) as u32
     }
 
@@ -212,7 +214,7 @@ impl<'a> Row<'a> {
     pub fn may_be_own_target(&self) -> bool {
         let absolute = Url::parse(self.to).map(|url| url.path);
         let path = absolute.as_deref().or_else(|| self.to.split(['?', '#']).next());
-        path.is_some_and(|path| path_key(path) == path_key(self.source().1))
+        path.is_some_and(|path| PathKey::of(path) == PathKey::of(self.source().1))
     }
 
     /// `None` if the request is already for the row's target.
@@ -245,16 +247,39 @@ pub fn address_key(source: &str) -> String {
     let (address, query) = split_off(source, b'?');
     let mut parameters: Vec<_> = parameter_keys(query.unwrap_or_default()).collect();
     parameters.sort_unstable();
-    parameters.iter().fold(path_key(address), |key, parameter| format!("{key}&{parameter}"))
+    parameters
+        .iter()
+        .fold(PathKey::of(address).0.to_ascii_lowercase(), |key, parameter| format!("{key}&{parameter}"))
 }
 
-fn path_key(path: &str) -> String {
-    let path = path.trim_end_matches('/');
-    if path.is_ascii() && !path.contains('%') {
-        return path.to_ascii_lowercase();
+/// A path in a form that all its spellings share, but for the case of ASCII letters.
+struct PathKey<'a>(Cow<'a, str>);
+
+impl<'a> PathKey<'a> {
+    fn of(path: &'a str) -> Self {
+        let path = path.trim_end_matches('/');
+        if path.bytes().fold(true, |is_plain, byte| is_plain & byte.is_ascii() & (byte != b'%')) {
+            return Self(path.into());
+        }
+        // A Mac writes `é` as two characters, and a browser sends it as one.
+        Self(percent::decode(path).to_lowercase().nfc().collect())
     }
-    // A Mac writes `é` as two characters, and a browser sends it as one.
-    percent::decode(path).to_lowercase().nfc().collect()
+}
+
+impl PartialEq for PathKey<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.eq_ignore_ascii_case(&other.0)
+    }
+}
+
+impl Hash for PathKey<'_> {
+    /// Eight bytes at a time, each with the bit set that makes a letter small.
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        const SMALL: u64 = u64::from_ne_bytes([0x20; 8]);
+        let (words, rest) = self.0.as_bytes().as_chunks::<8>();
+        words.iter().for_each(|word| hasher.write_u64(u64::from_ne_bytes(*word) | SMALL));
+        hasher.write_u64(rest.iter().fold(0, |word, byte| word << 8 | u64::from(*byte)) | SMALL);
+    }
 }
 
 fn parameter_keys(query: &str) -> impl Iterator<Item = String> {

@@ -49,7 +49,7 @@ impl Outgoing<'_> {
 
         let peer = visit.peer.address;
         let chain = match &*headers::joined(self.headers, &X_FORWARDED_FOR) {
-            "" => peer.to_string(),
+            "" => headers::address(peer),
             earlier => format!("{earlier}, {peer}"),
         };
         fields.try_insert(&X_FORWARDED_FOR, headers::value(chain))?;
@@ -72,7 +72,7 @@ impl Outgoing<'_> {
             // Traefik sends these, and Sitecore's load balancing settings read the port.
             let port = visit.as_reached(visit.url.with_reference("/")).port_or_default();
             fields.try_entry(&X_FORWARDED_PORT)?.or_try_insert(port.into())?;
-            fields.try_insert(&X_REAL_IP, headers::value(visit.client.to_string()))?;
+            fields.try_insert(&X_REAL_IP, headers::value(headers::address(visit.client)))?;
         }
         headers::replace(&mut fields, self.replacements)?;
         if let Some(protocol) = self.upgrade {

@@ -1,5 +1,6 @@
 //! Waiting for a backend's reply, head and body.
 
+use std::cell::RefCell;
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::rc::Rc;
@@ -9,7 +10,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use http_body_util::BodyExt;
 use hyper::body::{Body as HttpBody, Frame, Incoming, SizeHint};
-use tokio::time::{Sleep, sleep};
+use tokio::time::{Instant, Sleep, sleep};
 
 use super::pool::Lease;
 use super::upload::Progress;
@@ -19,6 +20,13 @@ use crate::wire::{Body, BoxError, Polled};
 
 /// How long a head is held back for the first of its body, while another server could still answer.
 const GLANCE: Duration = Duration::from_millis(50);
+
+const MOST_SPARE_TIMERS: usize = 256;
+
+thread_local! {
+    /// Putting off a timer that runs is far cheaper than starting and stopping one.
+    static SPARE_TIMERS: RefCell<Vec<Pin<Box<Sleep>>>> = const { RefCell::new(Vec::new()) };
+}
 
 /// Times lack of progress, in either direction, rather than the whole exchange.
 pub struct Patience {
@@ -53,10 +61,10 @@ impl Patience {
 
     fn bound<T>(&mut self, polled: Poll<T>, cx: &mut Context<'_>) -> Poll<Result<T, UpstreamError>> {
         if let Poll::Ready(value) = polled {
-            self.timer = None;
+            self.stop_timer();
             return Poll::Ready(Ok(value));
         }
-        let timer = self.timer.get_or_insert_with(|| Box::pin(sleep(self.limit)));
+        let timer = self.timer.get_or_insert_with(|| start_timer(self.limit));
         loop {
             ready!(timer.as_mut().poll(cx));
             match self.upload.as_ref().map(|upload| upload.latest.get() + self.limit) {
@@ -67,6 +75,19 @@ impl Patience {
         self.timer = None;
         Poll::Ready(Err(UpstreamError::Timeout(self.limit)))
     }
+
+    fn stop_timer(&mut self) {
+        if let Some(timer) = self.timer.take() {
+            SPARE_TIMERS
+                .with_borrow_mut(|spare| spare.extend((spare.len() < MOST_SPARE_TIMERS).then_some(timer)));
+        }
+    }
+}
+
+fn start_timer(limit: Duration) -> Pin<Box<Sleep>> {
+    let Some(mut timer) = SPARE_TIMERS.with_borrow_mut(Vec::pop) else { return Box::pin(sleep(limit)) };
+    timer.as_mut().reset(Instant::now() + limit);
+    timer
 }
 
 /// A reply's body, of which the first frame may have been read.

@@ -1,6 +1,7 @@
 //! Reading and writing header fields.
 
 use std::borrow::Cow;
+use std::net::IpAddr;
 
 use bytes::Bytes;
 use http::header::{self, AsHeaderName, HeaderMap, HeaderName, HeaderValue};
@@ -17,10 +18,21 @@ pub static X_FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-
 /// Makes a header value of any text. Control characters become spaces, so it stays one line.
 pub fn value(text: String) -> HeaderValue {
     let mut bytes = text.into_bytes();
-    for byte in bytes.iter_mut().filter(|byte| byte.is_ascii_control()) {
-        *byte = b' ';
-    }
+    bytes.iter_mut().for_each(|byte| *byte = if byte.is_ascii_control() { b' ' } else { *byte });
     HeaderValue::from_maybe_shared(Bytes::from(bytes)).unwrap_or(HeaderValue::from_static(""))
+}
+
+/// As `to_string` spells it, which takes several times as long for IPv4.
+pub fn address(address: IpAddr) -> String {
+    let IpAddr::V4(address) = address else { return address.to_string() };
+    let mut text = String::with_capacity(15);
+    for (at, octet) in address.octets().into_iter().enumerate() {
+        text.extend((at > 0).then_some('.'));
+        let digits = [octet / 100, octet / 10 % 10, octet % 10];
+        let leading_zeros = usize::from(octet < 100) + usize::from(octet < 10);
+        digits[leading_zeros..].iter().for_each(|digit| text.push(char::from(b'0' + digit)));
+    }
+    text
 }
 
 /// The first value of a field, if it is text.
@@ -81,13 +93,13 @@ fn cookie_pair(pair: &[u8]) -> (&str, &[u8]) {
 }
 
 fn text_start(bytes: &[u8]) -> &str {
-    bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid())
+    str::from_utf8(bytes).unwrap_or_else(|_| bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()))
 }
 
 /// `Content-Type` without its parameters, in the sender's letter case.
 pub fn media_type(headers: &HeaderMap) -> &str {
     let value = text(headers, header::CONTENT_TYPE).unwrap_or_default();
-    value.split(';').next().unwrap_or_default().trim()
+    value[..value.bytes().position(|byte| byte == b';').unwrap_or(value.len())].trim()
 }
 
 pub fn is_event_stream(headers: &HeaderMap) -> bool {
@@ -100,26 +112,28 @@ pub fn content_length(headers: &HeaderMap) -> Option<u64> {
 
 /// Removes the fields that describe one connection, and those that `Connection` names.
 pub fn remove_hop_by_hop(headers: &mut HeaderMap) {
-    let named = list(headers, header::CONNECTION)
-        .filter(|name| !name.eq_ignore_ascii_case("keep-alive"))
-        .filter_map(|name| HeaderName::try_from(name).ok());
-    for name in named.collect::<Vec<_>>() {
-        headers.remove(name);
+    if headers.get_all(header::CONNECTION).iter().any(|line| line != "keep-alive") {
+        let named: Vec<_> =
+            list(headers, header::CONNECTION).filter_map(|name| HeaderName::try_from(name).ok()).collect();
+        named.into_iter().for_each(|name| drop(headers.remove(name)));
     }
-    remove_where(headers, |name| {
-        matches!(
-            name,
-            "connection"
-                | "keep-alive"
-                | "proxy-authenticate"
-                | "proxy-authentication-info"
-                | "proxy-authorization"
-                | "proxy-connection"
-                | "te"
-                | "transfer-encoding"
-                | "upgrade"
-        )
-    });
+    headers.remove(header::CONNECTION);
+    remove_where(headers, is_hop_by_hop);
+}
+
+pub fn is_hop_by_hop(name: &str) -> bool {
+    matches!(
+        name,
+        "connection"
+            | "keep-alive"
+            | "proxy-authenticate"
+            | "proxy-authentication-info"
+            | "proxy-authorization"
+            | "proxy-connection"
+            | "te"
+            | "transfer-encoding"
+            | "upgrade"
+    )
 }
 
 /// A copy to keep. As they arrive, values keep their connection's whole read buffer alive.
@@ -147,6 +161,9 @@ pub fn replace(
 }
 
 pub fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
+    if !headers.keys().any(|name| unwanted(name.as_str())) {
+        return;
+    }
     let names = headers.keys().filter(|name| unwanted(name.as_str()));
     for name in names.cloned().collect::<Vec<_>>() {
         headers.remove(name);

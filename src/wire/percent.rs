@@ -18,9 +18,15 @@ pub fn escape_illegal(text: &str) -> Cow<'_, str> {
     utf8_percent_encode(text, ILLEGAL).into()
 }
 
+/// Whether the text has no query, no fragment and nothing to escape.
+pub fn is_bare_path(text: &str) -> bool {
+    text.bytes()
+        .fold(true, |is_bare, byte| is_bare & matches!(byte, b'$'..=b';' | b'@'..=b'Z' | b'_' | b'a'..=b'z'))
+}
+
 /// Decodes escapes. Those that do not spell UTF-8 stay escaped, so that nothing is lost.
 pub fn decode(text: &str) -> Cow<'_, str> {
-    if !text.contains('%') {
+    if memchr::memchr(b'%', text.as_bytes()).is_none() {
         return Cow::Borrowed(text);
     }
     if let Ok(decoded) = percent_decode_str(text).decode_utf8() {

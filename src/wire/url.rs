@@ -68,6 +68,9 @@ impl Url {
     }
 
     fn on(scheme: Scheme, host: String, port: Option<u16>, reference: &str) -> Self {
+        if reference.starts_with('/') && percent::is_bare_path(reference) {
+            return Self { scheme, host, port, path: reference.to_owned(), query: None, fragment: None };
+        }
         let reference = percent::escape_illegal(reference);
         let (rest, fragment) = split_off(&reference, b'#');
         let (path, query) = split_off(rest, b'?');
@@ -159,7 +162,9 @@ impl Url {
             fragment.map_or("", |_| "#"),
             fragment.unwrap_or_default(),
         ];
-        parts.concat()
+        let mut text = String::with_capacity(parts.iter().map(|part| part.len()).sum());
+        parts.into_iter().filter(|part| !part.is_empty()).for_each(|part| text.push_str(part));
+        text
     }
 
     pub fn path_and_query(&self) -> String {
@@ -190,7 +195,8 @@ impl fmt::Display for Url {
 /// Splits `host[:port]`. The host comes back in lower case and without a final dot, and holds
 /// nothing that would need escaping in a page, a header or a log line.
 pub fn parse_authority(authority: &str) -> Option<(String, Option<u16>)> {
-    let (host, port) = match authority.rsplit_once(':') {
+    let colon = authority.bytes().rposition(|byte| byte == b':');
+    let (host, port) = match colon.map(|colon| (&authority[..colon], &authority[colon + 1..])) {
         Some((host, "")) => (host, None),
         Some((host, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => {
             (host, Some(port.parse().ok()?))
@@ -200,7 +206,7 @@ pub fn parse_authority(authority: &str) -> Option<(String, Option<u16>)> {
     let host = host.strip_suffix('.').unwrap_or(host);
     let valid = match host.strip_prefix('[').and_then(|v6| v6.strip_suffix(']')) {
         Some(address) => address.parse::<Ipv6Addr>().is_ok(),
-        None => host.len() <= 253 && host.split('.').all(is_label),
+        None => host.len() <= 253 && is_name(host),
     };
     valid.then(|| (host.to_ascii_lowercase(), port))
 }
@@ -227,9 +233,14 @@ fn parent(path: &str) -> &str {
     path.rsplit_once('/').map_or("", |(parent, _)| parent)
 }
 
-fn is_label(label: &str) -> bool {
-    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_';
-    !label.is_empty() && label.bytes().all(allowed)
+/// Labels of letters, digits, dashes and underscores, with single dots between them.
+fn is_name(host: &str) -> bool {
+    let mut previous = b'.';
+    let is_allowed = |byte: u8| match std::mem::replace(&mut previous, byte) {
+        previous if byte == b'.' => previous != b'.',
+        _ => byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_',
+    };
+    host.bytes().all(is_allowed) && previous != b'.'
 }
 
 /// Splits at an ASCII delimiter, in a fraction of the time that `split_once` takes.

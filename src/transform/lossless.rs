@@ -2,40 +2,52 @@
 //!
 //! UTF-8 reads as itself. Each other byte stands as one of the last 256 private-use characters.
 
+use std::borrow::Cow;
+
 const FIRST_STAND_IN: u32 = 0x10_FF00;
 
-pub fn to_text(bytes: &[u8]) -> String {
-    let mut text = String::with_capacity(bytes.len());
-    let stand_ins = |bytes: &[u8]| {
-        bytes.iter().filter_map(|byte| char::from_u32(FIRST_STAND_IN + u32::from(*byte))).collect::<String>()
-    };
-    for chunk in bytes.utf8_chunks() {
-        // The stand-ins themselves, which start with this byte, must not read as what they stand for.
-        if chunk.valid().as_bytes().contains(&0xF4) {
-            for character in chunk.valid().chars() {
-                match u32::from(character) {
-                    FIRST_STAND_IN.. => text.push_str(&stand_ins(character.to_string().as_bytes())),
-                    _ => text.push(character),
-                }
-            }
-        } else {
-            text.push_str(chunk.valid());
-        }
-        text.push_str(&stand_ins(chunk.invalid()));
+pub fn to_text(bytes: &[u8]) -> Cow<'_, str> {
+    if let Ok(text) = str::from_utf8(bytes)
+        && !may_hold_stand_in(text)
+    {
+        return text.into();
     }
-    text
+    let mut text = String::with_capacity(bytes.len());
+    let stand_in = |byte: &u8| char::from_u32(FIRST_STAND_IN + u32::from(*byte));
+    for chunk in bytes.utf8_chunks() {
+        for character in chunk.valid().chars() {
+            match u32::from(character) {
+                // The stand-ins themselves must not read as what they stand for.
+                FIRST_STAND_IN.. => text.extend(character.to_string().as_bytes().iter().filter_map(stand_in)),
+                _ => text.push(character),
+            }
+        }
+        text.extend(chunk.invalid().iter().filter_map(stand_in));
+    }
+    text.into()
 }
 
-pub fn append_bytes(text: &str, bytes: &mut Vec<u8>) {
-    if !text.as_bytes().contains(&0xF4) {
-        return bytes.extend_from_slice(text.as_bytes());
+pub fn to_bytes(text: &str) -> Cow<'_, [u8]> {
+    if !may_hold_stand_in(text) {
+        return text.as_bytes().into();
     }
+    let mut bytes = Vec::with_capacity(text.len());
     for character in text.chars() {
         match u32::from(character).checked_sub(FIRST_STAND_IN) {
             Some(byte) => bytes.push(byte as u8),
             None => bytes.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
         }
     }
+    bytes.into()
+}
+
+pub fn append_bytes(text: &str, bytes: &mut Vec<u8>) {
+    bytes.extend_from_slice(&to_bytes(text));
+}
+
+/// Each starts with this byte.
+fn may_hold_stand_in(text: &str) -> bool {
+    memchr::memchr(0xF4, text.as_bytes()).is_some()
 }
 
 /// The length of `bytes` without a character that may be cut short at its end.

@@ -52,7 +52,7 @@ struct Robots {
 
 impl Robots {
     fn send_line(&mut self, output: &mut Vec<u8>) {
-        let mut line = lossless::to_text(&std::mem::take(&mut self.line));
+        let mut line = lossless::to_text(&std::mem::take(&mut self.line)).into_owned();
         let is_sitemap =
             |name: &str| name.trim_start_matches('\u{FEFF}').trim().eq_ignore_ascii_case("sitemap");
         let address = line

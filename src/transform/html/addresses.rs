@@ -3,77 +3,44 @@
 use std::sync::LazyLock;
 
 use lol_html::Selector;
-use lol_html::html_content::Element;
 
-use super::page::{Handlers, selector, to_bytes, to_shown};
+use super::handlers::{Handlers, selector};
+use super::tag::Tag;
+use crate::transform::lossless;
 use crate::transform::mapper::Mapper;
 
-#[derive(Clone, Copy)]
-enum Holds {
-    Address,
-    SourceSet,
-    Style,
-    /// Any text, among which Open Graph's addresses and a refresh.
-    Content,
-}
-
-use Holds::{Address, Content, SourceSet, Style};
-
-const ATTRIBUTES: [(&str, &[(&str, Holds)]); 13] = [
-    ("a, area, base", &[("href", Address)]),
-    ("link", &[("href", Address), ("imagesrcset", SourceSet)]),
-    (
-        "img, source",
-        &[("src", Address), ("srcset", SourceSet), ("data-src", Address), ("data-srcset", SourceSet)],
-    ),
-    ("script, iframe, frame, embed, audio, track", &[("src", Address)]),
-    ("video", &[("src", Address), ("poster", Address)]),
-    ("form", &[("action", Address)]),
-    ("input, button", &[("src", Address), ("formaction", Address)]),
-    ("object", &[("data", Address)]),
-    ("blockquote, q, ins, del", &[("cite", Address)]),
-    ("use, image", &[("href", Address), ("xlink:href", Address)]),
-    ("body, table[background], th[background], td[background]", &[("background", Address)]),
-    ("meta", &[("content", Content)]),
-    ("[style*='url(' i]", &[("style", Style)]),
+/// Tags, and those of their attributes that hold one address.
+const ADDRESSES: [(&[&str], &[&str]); 10] = [
+    (&["a", "area", "base", "link"], &["href"]),
+    (&["img", "source"], &["src", "data-src"]),
+    (&["script", "iframe", "frame", "embed", "audio", "track"], &["src"]),
+    (&["video"], &["src", "poster"]),
+    (&["form"], &["action"]),
+    (&["input", "button"], &["src", "formaction"]),
+    (&["object"], &["data"]),
+    (&["blockquote", "q", "ins", "del"], &["cite"]),
+    (&["use", "image"], &["href", "xlink:href"]),
+    (&["body", "table", "th", "td"], &["background"]),
 ];
+const SOURCE_SETS: [(&[&str], &[&str]); 2] =
+    [(&["link"], &["imagesrcset"]), (&["img", "source"], &["srcset", "data-srcset"])];
 
 /// How the names of `<meta>` tags that hold an address end, as `og:image` and `msapplication-config` do.
 const ADDRESS_NAMES: [&str; 8] = ["url", "image", "logo", "video", "audio", "player", "src", "config"];
 
-static SELECTORS: LazyLock<[Selector; ATTRIBUTES.len()]> =
-    LazyLock::new(|| ATTRIBUTES.map(|(tags, _)| selector(tags)));
 static STYLE: LazyLock<Selector> = LazyLock::new(|| selector("style"));
-static HASHED_SHEET: LazyLock<Selector> =
-    LazyLock::new(|| selector("link[integrity][rel~=stylesheet i], link[integrity][as=style i]"));
 static NOSCRIPT: LazyLock<Selector> = LazyLock::new(|| selector("noscript"));
 
 pub fn handle(handlers: &mut Handlers<'_>, mapper: &Mapper) {
-    for (selector, (_, attributes)) in SELECTORS.iter().zip(ATTRIBUTES) {
+    map_attributes(handlers, &ADDRESSES, mapper, Mapper::address);
+    map_attributes(handlers, &SOURCE_SETS, mapper, Mapper::source_set);
+    let with_mapper = |handler: fn(&mut Tag<'_>, &Mapper)| {
         let mapper = mapper.clone();
-        handlers.on(selector, move |element| {
-            for (name, holds) in attributes {
-                let mapped = element.get_attribute(name).and_then(|value| match holds {
-                    Address => mapper.address(&value),
-                    SourceSet => mapper.source_set(&value),
-                    Style => mapper.in_styles().whole(&to_bytes(&value)).map(|style| to_shown(&style)),
-                    Content => map_content(element, &value, &mapper),
-                });
-                if let Some(mapped) = mapped {
-                    element.set_attribute(name, &mapped)?;
-                }
-            }
-            Ok(())
-        });
-    }
-    // A browser would refuse a sheet whose addresses we have mapped.
-    let for_sheets = mapper.clone();
-    handlers.on(&HASHED_SHEET, move |link| {
-        if link.get_attribute("href").is_some_and(|address| for_sheets.is_on_site(&address)) {
-            link.remove_attribute("integrity");
-        }
-        Ok(())
-    });
+        move |tag: &mut Tag<'_>| handler(tag, &mapper)
+    };
+    handlers.on(&["meta"], with_mapper(map_content));
+    handlers.on(&["link"], with_mapper(drop_integrity));
+    handlers.on_styled(with_mapper(map_style));
     handlers.replace_text(&STYLE, mapper.in_styles());
     // To a parser that runs scripts, the fallback markup in it is text.
     if let Some(fallbacks) = mapper.in_text() {
@@ -81,13 +48,51 @@ pub fn handle(handlers: &mut Handlers<'_>, mapper: &Mapper) {
     }
 }
 
-fn map_content(meta: &Element<'_, '_>, content: &str, mapper: &Mapper) -> Option<String> {
-    if let Some(field) = meta.get_attribute("http-equiv") {
-        return mapper.refresh(content).filter(|_| field.eq_ignore_ascii_case("refresh"));
+fn map_attributes(
+    handlers: &mut Handlers<'_>,
+    table: &[(&[&str], &'static [&str])],
+    mapper: &Mapper,
+    map: fn(&Mapper, &str) -> Option<String>,
+) {
+    for &(tags, attributes) in table {
+        let mapper = mapper.clone();
+        handlers.on(tags, move |tag| {
+            attributes.iter().for_each(|name| tag.change(name, |value| map(&mapper, value)));
+        });
     }
-    // A token in base64 may start with a slash too.
-    let mut names = ["name", "property", "itemprop"].into_iter().filter_map(|name| meta.get_attribute(name));
-    let is_address = !content.starts_with('/')
-        || names.any(|name| ADDRESS_NAMES.iter().any(|end| name.to_ascii_lowercase().ends_with(end)));
-    mapper.address(content).filter(|_| is_address && !content.contains(' '))
+}
+
+/// It may be any text, among which Open Graph's addresses and a refresh.
+fn map_content(meta: &mut Tag<'_>, mapper: &Mapper) {
+    if let Some(field) = meta.get("http-equiv") {
+        let is_refresh = field.eq_ignore_ascii_case("refresh");
+        return meta.change("content", |content| mapper.refresh(content).filter(|_| is_refresh));
+    }
+    let names = ["name", "property", "itemprop"].map(|name| meta.get(name));
+    meta.change("content", |content| {
+        // A token in base64 may start with a slash too.
+        let is_address = !content.starts_with('/')
+            || names
+                .iter()
+                .flatten()
+                .any(|name| ADDRESS_NAMES.iter().any(|end| name.to_ascii_lowercase().ends_with(end)));
+        mapper.address(content).filter(|_| is_address && !content.contains(' '))
+    });
+}
+
+/// A browser would refuse a sheet whose addresses we have mapped.
+fn drop_integrity(link: &mut Tag<'_>, mapper: &Mapper) {
+    if link.has("integrity")
+        && (link.lists("rel", "stylesheet") || link.is("as", "style"))
+        && link.get("href").is_some_and(|address| mapper.is_on_site(&address))
+    {
+        link.unset("integrity");
+    }
+}
+
+fn map_style(tag: &mut Tag<'_>, mapper: &Mapper) {
+    tag.change("style", |style| {
+        let mapped = mapper.in_styles().whole(&lossless::to_bytes(style))?;
+        Some(lossless::to_text(&mapped).into_owned())
+    });
 }

@@ -3,9 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use lol_html::Selector;
-
-use super::page::{Handlers, Page, from_page, to_page};
+use super::handlers::Handlers;
+use super::page::Page;
 use crate::transform::pipeline::Rewriter;
 use crate::wire::ChangeAttribute;
 
@@ -19,21 +18,14 @@ pub fn rewriter(
     for (tag, attribute) in targets {
         by_tag.entry(tag).or_default().insert(attribute);
     }
-    let selectors: Vec<Selector> =
-        by_tag.keys().map(|tag| tag.replace(':', "\\:").parse().ok()).collect::<Option<_>>()?;
     let change: Rc<ChangeAttribute> = change.into();
     let mut handlers = Handlers::default();
-    for (selector, (tag, attributes)) in selectors.iter().zip(by_tag) {
-        let change = Rc::clone(&change);
-        handlers.on(selector, move |element| {
+    for (tag_name, attributes) in by_tag {
+        let (change, own_name) = (Rc::clone(&change), tag_name.clone());
+        handlers.on(&[&tag_name], move |tag| {
             for name in &attributes {
-                if let Some(changed) =
-                    element.get_attribute(name).and_then(|value| change(&tag, name, &from_page(&value)))
-                {
-                    element.set_attribute(name, &to_page(&changed))?;
-                }
+                tag.change(name, |value| change(&own_name, name, value));
             }
-            Ok(())
         });
     }
     Some(Box::new(Page::new(handlers, memory)?))

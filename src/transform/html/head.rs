@@ -2,21 +2,15 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
-use std::sync::LazyLock;
 
 use http::response::Parts;
 use http::{StatusCode, header};
-use lol_html::Selector;
-use lol_html::html_content::ContentType;
 
-use super::page::{Handlers, escape, selector};
+use super::handlers::Handlers;
+use super::tag::escape;
 use crate::sitecore::marketing;
 use crate::transform::{Context, Transform, fields};
 use crate::wire::headers;
-
-static HEAD: LazyLock<Selector> = LazyLock::new(|| selector("head"));
-static BODY: LazyLock<Selector> = LazyLock::new(|| selector("body"));
-static PRESENT: LazyLock<Selector> = LazyLock::new(|| selector("meta, link"));
 
 /// The tags still to add, each under the name or `rel` that would make it a duplicate.
 #[derive(Clone)]
@@ -35,28 +29,16 @@ pub fn handle(handlers: &mut Handlers<'_>, transform: &Transform, reply: &Parts,
     }
     let missing = Missing(Rc::new(RefCell::new(tags)));
     let (for_present, for_head) = (missing.clone(), missing.clone());
-    handlers.on(&PRESENT, move |element| {
-        let names =
-            ["name", "property", "rel"].into_iter().filter_map(|attribute| element.get_attribute(attribute));
-        for names in names {
-            for_present.0.borrow_mut().retain(|(own, _)| {
-                !names.split_ascii_whitespace().any(|name| name.eq_ignore_ascii_case(own))
-            });
-        }
-        Ok(())
+    handlers.on(&["meta", "link"], move |tag| {
+        let is_named = |name: &str| ["name", "property", "rel"].iter().any(|list| tag.lists(list, name));
+        for_present.0.borrow_mut().retain(|(name, _)| !is_named(name));
     });
-    handlers.on(&HEAD, move |head| {
+    handlers.on(&["head"], move |head| {
         let missing = for_head.clone();
-        head.on_end_tag(Box::new(move |end| {
-            end.before(&missing.take(), ContentType::Html);
-            Ok(())
-        }))
+        head.at_end(move |output| output.extend_from_slice(missing.take().as_bytes()));
     });
     // Where a head has no end tag, or no tags at all, this is still inside it.
-    handlers.on(&BODY, move |body| {
-        body.before(&missing.take(), ContentType::Html);
-        Ok(())
-    });
+    handlers.on(&["body"], move |body| body.put_before(&missing.take()));
 }
 
 fn tags(transform: &Transform, reply: &Parts, context: &Context<'_>) -> Vec<(String, String)> {

@@ -1,27 +1,17 @@
 //! Lazy images.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use http::HeaderMap;
-use lol_html::html_content::{ContentType, Element};
-use lol_html::{HandlerResult, Selector};
 
 use super::Html;
 use super::csp::Admission;
-use super::page::{Handlers, selector};
+use super::handlers::Handlers;
 use super::settings::LazyImages;
+use super::tag::Tag;
 use crate::transform::preloads::Preloads;
-
-static IMAGE: LazyLock<Selector> = LazyLock::new(|| selector("img"));
-static IN_PICTURE: LazyLock<Selector> = LazyLock::new(|| selector("picture img"));
-/// It may end up in a shadow tree, which the loader cannot see into.
-static IN_TEMPLATE: LazyLock<Selector> = LazyLock::new(|| selector("template img, template [style]"));
-static LINK: LazyLock<Selector> = LazyLock::new(|| selector("link"));
-static HEAD: LazyLock<Selector> = LazyLock::new(|| selector("head"));
-static META: LazyLock<Selector> = LazyLock::new(|| selector("meta"));
-static STYLED: LazyLock<Selector> = LazyLock::new(|| selector("[style*='url(' i]"));
 
 /// An image with one of these has been given its way of loading by its author.
 const AUTHORS_CHOICE: [&str; 4] = ["loading", "fetchpriority", "data-src", "data-nimg"];
@@ -33,10 +23,9 @@ struct Images {
     preloads: Preloads,
     seen: usize,
     has_loader: bool,
-    /// Set by the handlers that run before an element's own, to where that element starts.
-    eager: Option<usize>,
-    in_picture: Option<usize>,
-    in_template: Option<usize>,
+    pictures: Open,
+    /// What is in one may end up in a shadow tree, which the loader cannot see into.
+    templates: Open,
 }
 
 pub fn handle<'s>(
@@ -52,126 +41,95 @@ pub fn handle<'s>(
         preloads: preloads.clone(),
         seen: 0,
         has_loader: false,
-        eager: None,
-        in_picture: None,
-        in_template: None,
+        pictures: Open::count(handlers, "picture"),
+        templates: Open::count(handlers, "template"),
     }));
-    let mut on = |selector: &'s Selector, handler: fn(&mut Images, &mut Element<'_, '_>) -> HandlerResult| {
+    let with_images = |handler: fn(&mut Images, &mut Tag<'_>)| {
         let images = Rc::clone(&images);
-        handlers.on(selector, move |element| handler(&mut images.borrow_mut(), element));
+        move |tag: &mut Tag<'_>| handler(&mut images.borrow_mut(), tag)
     };
-    for selector in &html.eager {
-        on(selector, |images, element| {
-            images.eager = start(element);
-            Ok(())
-        });
-    }
-    on(&IN_PICTURE, |images, element| {
-        images.in_picture = start(element);
-        Ok(())
-    });
-    on(&IN_TEMPLATE, |images, element| {
-        images.in_template = start(element);
-        Ok(())
-    });
-    on(&IMAGE, Images::defer);
-    on(&LINK, Images::drop_preload);
+    handlers.selectors = &html.eager;
+    handlers.on(&["img"], with_images(Images::defer));
+    handlers.on(&["link"], with_images(Images::drop_preload));
     if html.lazy_images == LazyImages::Native {
         return;
     }
-    on(&STYLED, Images::defer_background);
-    on(&META, Images::amend_policy);
+    handlers.on_styled(with_images(Images::defer_background));
+    handlers.on(&["meta"], with_images(Images::amend_policy));
     images.borrow_mut().admission.amend_headers(headers);
 
     // The end of the head is the one place where React does not mind an added element.
-    handlers.on(&HEAD, move |head| {
+    handlers.on(&["head"], move |head| {
         let images = Rc::clone(&images);
-        head.on_end_tag(Box::new(move |end| {
-            if let Some(loader) = images.borrow_mut().loader() {
-                end.before(&loader, ContentType::Html);
-            }
-            Ok(())
-        }))
+        head.at_end(move |output| {
+            output.extend_from_slice(images.borrow_mut().loader().unwrap_or_default().as_bytes());
+        });
     });
 }
 
-fn start(element: &Element<'_, '_>) -> Option<usize> {
-    Some(element.source_location().bytes().start)
-}
-
 impl Images {
-    fn defer(&mut self, image: &mut Element<'_, '_>) -> HandlerResult {
+    fn defer(&mut self, image: &mut Tag<'_>) {
         self.seen += 1;
-        let is_eager = self.seen <= self.html.eager_images || self.eager == start(image);
+        let is_eager = self.seen <= self.html.eager_images || image.is_selected;
         if is_eager {
-            image.get_attribute("src").inspect(|source| self.preloads.note_eager(source));
+            image.get("src").inspect(|source| self.preloads.note_eager(source));
         }
-        if is_eager || AUTHORS_CHOICE.iter().any(|name| image.has_attribute(name)) || is_tracking_pixel(image)
-        {
-            return Ok(());
+        if is_eager || AUTHORS_CHOICE.iter().any(|name| image.has(name)) || is_tracking_pixel(image) {
+            return;
         }
-        let in_picture = self.in_picture == start(image);
-        let has_set = in_picture || image.has_attribute("srcset");
-        let source =
-            image.get_attribute("src").filter(|src| !src.trim().is_empty() && !src.starts_with("data:"));
+        let has_set = self.pictures.any() || image.has("srcset");
+        let source = image.get("src").filter(|src| !src.trim().is_empty() && !src.starts_with("data:"));
         match source {
-            Some(source) if !has_set && self.in_template != start(image) && self.uses_loader() => {
+            Some(source) if !has_set && !self.templates.any() && self.uses_loader() => {
                 self.put_loader_before(image);
-                image.remove_attribute("src");
-                image.set_attribute("data-src", &source)?;
-                add_lazy_class(image)
+                image.unset("src");
+                image.set("data-src", source);
+                add_lazy_class(image);
             }
-            None if !has_set => Ok(()),
-            _ => Ok(image.set_attribute("loading", "lazy")?),
+            None if !has_set => {}
+            _ => image.set("loading", "lazy"),
         }
     }
 
     /// The style stays as it is, so React has nothing to undo: the loader's sheet hides the image.
-    fn defer_background(&mut self, element: &mut Element<'_, '_>) -> HandlerResult {
-        let style = element.get_attribute("style").unwrap_or_default().to_ascii_lowercase();
+    fn defer_background(&mut self, tag: &mut Tag<'_>) {
+        let style = tag.get("style").unwrap_or_default().to_ascii_lowercase();
         let is_waiting = style.contains("background")
             && !style.contains("data:")
-            && ![self.eager, self.in_template].contains(&start(element));
-        if !is_waiting || !self.uses_loader() || matches!(element.tag_name().as_str(), "html" | "body") {
-            return Ok(());
+            && !tag.is_selected
+            && !self.templates.any();
+        if !is_waiting || !self.uses_loader() || tag.is_named("html") || tag.is_named("body") {
+            return;
         }
-        self.put_loader_before(element);
-        element.set_attribute("data-lazy-background", "")?;
-        add_lazy_class(element)
+        self.put_loader_before(tag);
+        tag.set("data-lazy-background", "");
+        add_lazy_class(tag);
     }
 
-    fn drop_preload(&mut self, link: &mut Element<'_, '_>) -> HandlerResult {
-        let is = |name: &str, value: &str| {
-            link.get_attribute(name).is_some_and(|own| own.trim().eq_ignore_ascii_case(value))
-        };
-        let is_urgent = || is("fetchpriority", "high") || link.has_attribute("imagesrcset");
-        if is("rel", "preload")
-            && is("as", "image")
-            && !self.preloads.keeps(&link.get_attribute("href").unwrap_or_default(), is_urgent())
+    fn drop_preload(&mut self, link: &mut Tag<'_>) {
+        let is_urgent = || link.is("fetchpriority", "high") || link.has("imagesrcset");
+        if link.is("rel", "preload")
+            && link.is("as", "image")
+            && !self.preloads.keeps(&link.get("href").unwrap_or_default(), is_urgent())
         {
             link.remove();
         }
-        Ok(())
     }
 
     /// For a page whose head has no end tag.
-    fn put_loader_before(&mut self, element: &mut Element<'_, '_>) {
+    fn put_loader_before(&mut self, tag: &mut Tag<'_>) {
         if let Some(loader) = self.loader() {
-            element.before(&loader, ContentType::Html);
+            tag.put_before(&loader);
         }
     }
 
-    fn amend_policy(&mut self, meta: &mut Element<'_, '_>) -> HandlerResult {
-        let is_policy = meta
-            .get_attribute("http-equiv")
-            .is_some_and(|name| name.eq_ignore_ascii_case("content-security-policy"));
-        let policy = meta.get_attribute("content").filter(|_| is_policy);
-        // React writes an apostrophe as an entity, whose semicolon would end a directive.
-        let policy =
-            policy.map(|policy| policy.replace("&#x27;", "'").replace("&#39;", "'").replace("&apos;", "'"));
-        match policy.and_then(|policy| self.admission.amend(&policy)) {
-            Some(amended) => Ok(meta.set_attribute("content", &amended)?),
-            None => Ok(()),
+    fn amend_policy(&mut self, meta: &mut Tag<'_>) {
+        if meta.get("http-equiv").is_some_and(|name| name.eq_ignore_ascii_case("content-security-policy")) {
+            // React writes an apostrophe as an entity, whose semicolon would end a directive.
+            meta.change("content", |policy| {
+                self.admission
+                    .amend(&policy.replace("&#x27;", "'").replace("&#39;", "'").replace("&apos;", "'"))
+            });
         }
     }
 
@@ -189,17 +147,38 @@ impl Images {
     }
 }
 
+/// How many elements of one name have started and not yet ended.
+struct Open(Rc<Cell<usize>>);
+
+impl Open {
+    fn count(handlers: &mut Handlers<'_>, name: &str) -> Self {
+        let count = Rc::new(Cell::new(0));
+        let open = Self(Rc::clone(&count));
+        handlers.on(&[name], move |tag| {
+            if tag.has_content {
+                let count = Rc::clone(&count);
+                count.update(|count| count + 1);
+                tag.at_end(move |_| count.update(|count| count - 1));
+            }
+        });
+        open
+    }
+
+    fn any(&self) -> bool {
+        self.0.get() > 0
+    }
+}
+
 /// Often hidden, so it would never come into view, and the visit would go uncounted.
-fn is_tracking_pixel(image: &Element<'_, '_>) -> bool {
-    let is_tiny = |side: &str| image.get_attribute(side).is_some_and(|size| size == "0" || size == "1");
+fn is_tracking_pixel(image: &Tag<'_>) -> bool {
+    let is_tiny = |side: &str| image.get(side).is_some_and(|size| size == "0" || size == "1");
     is_tiny("width") && is_tiny("height")
 }
 
-fn add_lazy_class(element: &mut Element<'_, '_>) -> HandlerResult {
-    match element.get_attribute("class").filter(|classes| !classes.is_empty()) {
+fn add_lazy_class(tag: &mut Tag<'_>) {
+    match tag.get("class").filter(|classes| !classes.is_empty()) {
         Some(classes) if classes.split_ascii_whitespace().any(|class| class == "lazy") => {}
-        Some(classes) => element.set_attribute("class", &(classes + " lazy"))?,
-        None => element.set_attribute("class", "lazy")?,
+        Some(classes) => tag.set("class", [&classes, " lazy"].concat()),
+        None => tag.set("class", "lazy"),
     }
-    Ok(())
 }

@@ -4,6 +4,7 @@ mod addresses;
 mod anchors;
 pub mod attributes;
 mod csp;
+mod handlers;
 mod head;
 mod lazy;
 mod loader;
@@ -11,10 +12,13 @@ mod page;
 mod prose;
 mod scripts;
 mod settings;
+mod splicer;
+mod tag;
 
 use http::response::Parts;
 
-use page::{Handlers, Page};
+use handlers::Handlers;
+use page::Page;
 pub use settings::{Html, HtmlSettings};
 
 use super::mapper::Mapper;

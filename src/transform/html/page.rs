@@ -1,200 +1,147 @@
-//! One pass of lol_html over a page.
+//! One pass over a page. lol_html only says where its tags and texts are; the output is the page's
+//! own bytes, whatever their encoding, with the handlers' changes spliced in.
 
 use std::borrow::Cow;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use encoding_rs::WINDOWS_1252;
-use lol_html::html_content::{ContentType, Element, TextChunk, TextType};
+use lol_html::html_content::{Element, TextChunk, TextType, UserData};
 use lol_html::{
     AsciiCompatibleEncoding, DocumentContentHandlers, ElementContentHandlers, HandlerResult, HtmlRewriter,
-    MemorySettings, OutputSink, Selector, Settings,
+    MemorySettings, OutputSink, Settings,
 };
 
+use super::handlers::{Handlers, Leftover, TagHandlers, TextHandler};
+use super::splicer::Splicer;
+use super::tag::{Selected, Tag};
 use crate::log;
-use crate::transform::lossless;
 use crate::transform::pipeline::Rewriter;
-use crate::transform::replace::Replace;
-
-/// The handlers of one page. For one element, they run in the order added.
-#[derive(Default)]
-pub struct Handlers<'s> {
-    elements: Vec<(&'s Selector, ElementContentHandlers<'static>)>,
-    all_text: Option<DocumentContentHandlers<'static>>,
-    /// Each gives the markup that a handler still holds when the page ends, or the pass gives up.
-    pub leftovers: Vec<Box<dyn Fn() -> String>>,
-}
-
-impl<'s> Handlers<'s> {
-    pub fn on(
-        &mut self,
-        selector: &'s Selector,
-        handler: impl FnMut(&mut Element<'_, '_>) -> HandlerResult + 'static,
-    ) {
-        self.elements.push((selector, ElementContentHandlers::default().element(handler)));
-    }
-
-    pub fn on_text(
-        &mut self,
-        selector: &'s Selector,
-        handler: impl FnMut(&mut TextChunk<'_>) -> HandlerResult + 'static,
-    ) {
-        self.elements.push((selector, ElementContentHandlers::default().text(handler)));
-    }
-
-    pub fn replace_text(&mut self, selector: &'s Selector, replace: Replace) {
-        let replace = self.watch(replace);
-        self.on_text(selector, move |chunk| replace_in(chunk, &mut replace.borrow_mut()));
-    }
-
-    /// Leaves out scripts, styles and the like.
-    pub fn replace_prose(&mut self, replace: Replace) {
-        let replace = self.watch(replace);
-        self.all_text = Some(DocumentContentHandlers::default().text(move |chunk: &mut TextChunk<'_>| {
-            match chunk.text_type() {
-                TextType::Data => replace_in(chunk, &mut replace.borrow_mut()),
-                _ => Ok(()),
-            }
-        }));
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.elements.is_empty() && self.all_text.is_none()
-    }
-
-    /// It holds back the end of a text, which must not be lost if the pass gives up.
-    fn watch(&mut self, replace: Replace) -> Rc<RefCell<Replace>> {
-        let replace = Rc::new(RefCell::new(replace));
-        let watched = Rc::clone(&replace);
-        self.leftovers.push(Box::new(move || {
-            let mut held = Vec::new();
-            watched.borrow_mut().finish(&mut held);
-            to_shown(&held)
-        }));
-        replace
-    }
-}
-
-/// For selectors that stand in the source, each of which a test uses.
-pub fn selector(source: &str) -> Selector {
-    source.parse().expect("a built-in selector is valid")
-}
-
-/// lol_html shows one character for each of the page's bytes.
-pub fn to_bytes(shown: &str) -> Cow<'_, [u8]> {
-    WINDOWS_1252.encode(shown).0
-}
-
-pub fn to_shown(bytes: &[u8]) -> String {
-    WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
-}
-
-/// To text as people write it.
-pub fn from_page(shown: &str) -> String {
-    lossless::to_text(&to_bytes(shown))
-}
-
-pub fn to_page(text: &str) -> String {
-    let mut bytes = Vec::new();
-    lossless::append_bytes(text, &mut bytes);
-    to_shown(&bytes)
-}
-
-/// Text for an attribute's value, in ASCII, so that it fits a page in any encoding.
-pub fn escape(text: &str) -> String {
-    let piece = |character: char| match character {
-        '&' => "&amp;".to_owned(),
-        '"' => "&quot;".to_owned(),
-        '<' => "&lt;".to_owned(),
-        '>' => "&gt;".to_owned(),
-        ' '..='~' => character.to_string(),
-        _ => format!("&#{};", u32::from(character)),
-    };
-    text.chars().map(piece).collect()
-}
-
-/// Passes a text node, which comes in pieces, through `replace`.
-pub fn replace_in(chunk: &mut TextChunk<'_>, replace: &mut Replace) -> HandlerResult {
-    let mut output = Vec::new();
-    replace.write(&to_bytes(chunk.as_str()), &mut output);
-    if chunk.last_in_text_node() {
-        replace.finish(&mut output);
-    }
-    chunk.replace(&to_shown(&output), ContentType::Html);
-    Ok(())
-}
 
 pub struct Page {
-    /// `None` after a bail-out: the rest of the page passes as it is.
-    rewriter: Option<HtmlRewriter<'static, Output>>,
-    output: Output,
+    /// `None` after giving up: the rest of the page passes as it is.
+    parser: Option<HtmlRewriter<'static, Parsed>>,
+    parsed: Parsed,
+    splicer: Rc<RefCell<Splicer>>,
+    leftovers: Vec<Leftover>,
 }
 
+/// How much of the page lol_html is done with: it changes nothing, so as much as it has put out.
 #[derive(Clone, Default)]
-struct Output(Rc<RefCell<Vec<u8>>>);
-
-impl OutputSink for Output {
-    fn handle_chunk(&mut self, chunk: &[u8]) {
-        self.0.borrow_mut().extend_from_slice(chunk);
-    }
-}
+struct Parsed(Rc<Cell<usize>>);
 
 impl Page {
     pub fn new(handlers: Handlers<'_>, memory: usize) -> Option<Self> {
-        // Windows-1252 gives each byte a character of its own, and we add only ASCII. So a
-        // page keeps its bytes whatever its encoding, even if that is wrongly declared.
-        let transparent = AsciiCompatibleEncoding::new(WINDOWS_1252)?;
-        let memory = MemorySettings::new()
-            .with_max_allowed_memory_usage(memory)
-            .with_graceful_bail_out_on_memory_limit_exceeded(true);
+        let splicer = Rc::<RefCell<Splicer>>::default();
+        // Windows-1252 gives each byte a character of its own, so any text keeps its length.
         let mut settings = Settings::new()
-            .with_encoding(transparent)
+            .with_encoding(AsciiCompatibleEncoding::new(WINDOWS_1252)?)
             .with_strict(false)
-            .with_memory_settings(memory)
-            .with_graceful_bail_out_on_content_handler_error(true);
-        for (selector, handler) in handlers.elements {
+            .with_memory_settings(MemorySettings::new().with_max_allowed_memory_usage(memory));
+        for selector in handlers.selectors {
+            settings = settings.append_element_content_handler((Cow::Borrowed(selector), mark_selected()));
+        }
+        if handlers.tags.need_every_tag() {
+            // This keeps lol_html in its lexer, which is cheaper than switching to it at every tag.
+            settings = settings.append_document_content_handler(lol_html::doctype!(|_| Ok(())));
+        }
+        if !handlers.tags.is_empty() {
+            let selector = Cow::Owned(handlers.tags.selector()?);
+            settings = settings.append_element_content_handler((selector, on_tags(handlers.tags, &splicer)));
+        }
+        for (selector, handler) in handlers.texts {
+            let handler = ElementContentHandlers::default().text(on_text(handler, &splicer, |_| true));
             settings = settings.append_element_content_handler((Cow::Borrowed(selector), handler));
         }
-        if let Some(handler) = handlers.all_text {
-            settings = settings.append_document_content_handler(handler);
+        if let Some(handler) = handlers.prose {
+            let handler = on_text(handler, &splicer, |kind| kind == TextType::Data);
+            settings =
+                settings.append_document_content_handler(DocumentContentHandlers::default().text(handler));
         }
-        if !handlers.leftovers.is_empty() {
-            let leftover = Rc::new(move || handlers.leftovers.iter().map(|held| held()).collect::<String>());
-            let at_end = Rc::clone(&leftover);
-            settings = settings
-                .append_bail_out_handler(
-                    move |_: &lol_html::errors::RewritingError,
-                          rest: &mut lol_html::html_content::BailOut<'_>| {
-                        rest.append(&leftover(), ContentType::Html)
-                    },
-                )
-                .append_document_content_handler(lol_html::end!(move |end| {
-                    end.append(&at_end(), ContentType::Html);
-                    Ok(())
-                }));
+        let parsed = Parsed::default();
+        let parser = Some(HtmlRewriter::new(settings, parsed.clone()));
+        Some(Self { parser, parsed, splicer, leftovers: handlers.leftovers })
+    }
+
+    /// Puts out all that the handlers and the parser still hold.
+    fn send_rest(&mut self, output: &mut Vec<u8>) {
+        let mut splicer = self.splicer.take();
+        for leftover in self.leftovers.drain(..) {
+            leftover(splicer.send_up_to(self.parsed.0.get()));
         }
-        let output = Output::default();
-        Some(Self { rewriter: Some(HtmlRewriter::new(settings, output.clone())), output })
+        output.append(splicer.send_up_to(usize::MAX));
     }
 }
 
 impl Rewriter for Page {
     fn write(&mut self, input: &[u8], output: &mut Vec<u8>) {
-        let Some(rewriter) = &mut self.rewriter else {
+        let Some(parser) = &mut self.parser else {
             return output.extend_from_slice(input);
         };
         output.reserve(input.len() + input.len() / 8);
-        self.output.0.replace(std::mem::take(output));
-        if let Err(error) = rewriter.write(input) {
+        self.splicer.borrow_mut().push(input);
+        // The handlers cannot borrow it, so it moves there and back.
+        std::mem::swap(output, &mut self.splicer.borrow_mut().output);
+        let outcome = parser.write(input);
+        std::mem::swap(output, self.splicer.borrow_mut().send_up_to(self.parsed.0.get()));
+        if let Err(error) = outcome {
             log::warn(format_args!("the rest of a page passes unchanged (limits.html_memory): {error}"));
-            self.rewriter = None;
+            self.parser = None;
+            self.send_rest(output);
         }
-        *output = self.output.0.take();
     }
 
-    fn end(self: Box<Self>, output: &mut Vec<u8>) {
-        // On an error, lol_html has already put out what it held.
-        let _ = self.rewriter.map(HtmlRewriter::end);
-        output.append(&mut self.output.0.borrow_mut());
+    fn end(mut self: Box<Self>, output: &mut Vec<u8>) {
+        // After an error too, the rest passes as it is.
+        let _ = self.parser.take().map(HtmlRewriter::end);
+        self.send_rest(output);
+    }
+}
+
+impl OutputSink for Parsed {
+    fn handle_chunk(&mut self, chunk: &[u8]) {
+        self.0.update(|length| length + chunk.len());
+    }
+}
+
+fn mark_selected() -> ElementContentHandlers<'static> {
+    ElementContentHandlers::default().element(|element: &mut Element<'_, '_>| {
+        element.set_user_data(Selected);
+        Ok(())
+    })
+}
+
+fn on_tags(mut handlers: TagHandlers, splicer: &Rc<RefCell<Splicer>>) -> ElementContentHandlers<'static> {
+    let shared = Rc::clone(splicer);
+    ElementContentHandlers::default().element(move |element: &mut Element<'_, '_>| {
+        let (span, mut splicer) = (element.source_location().bytes(), shared.borrow_mut());
+        let Some(handle) = handlers.find(splicer.read(span.clone())) else { return Ok(()) };
+        let (written, output) = splicer.replace(span);
+        let mut tag = Tag::new(element, written);
+        handle(&mut tag);
+        for write in tag.finish(output) {
+            let (splicer, Some(at_end)) = (Rc::clone(&shared), element.end_tag_handlers()) else { break };
+            at_end.push(Box::new(move |end| {
+                write(splicer.borrow_mut().send_up_to(end.source_location().bytes().start));
+                Ok(())
+            }));
+        }
+        Ok(())
+    })
+}
+
+fn on_text(
+    mut handler: TextHandler,
+    splicer: &Rc<RefCell<Splicer>>,
+    is_wanted: fn(TextType) -> bool,
+) -> impl FnMut(&mut TextChunk<'_>) -> HandlerResult + use<> {
+    let splicer = Rc::clone(splicer);
+    move |chunk| {
+        if is_wanted(chunk.text_type()) {
+            let mut splicer = splicer.borrow_mut();
+            let (text, output) = splicer.replace(chunk.source_location().bytes());
+            handler(text, chunk.last_in_text_node(), output);
+        }
+        Ok(())
     }
 }

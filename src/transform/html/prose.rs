@@ -7,7 +7,8 @@ use std::sync::LazyLock;
 
 use aho_corasick::AhoCorasick;
 
-use super::page::{Handlers, Page};
+use super::handlers::Handlers;
+use super::page::Page;
 use crate::sitecore::next;
 use crate::transform::mapper::Mapper;
 use crate::transform::pipeline::Rewriter;

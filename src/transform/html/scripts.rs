@@ -4,12 +4,13 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::LazyLock;
 
-use lol_html::html_content::{ContentType, Element, TextChunk};
-use lol_html::{HandlerResult, Selector};
+use lol_html::Selector;
 
-use super::page::{Handlers, replace_in, selector, to_bytes, to_shown};
+use super::handlers::{Handlers, replace_piece, selector};
+use super::tag::Tag;
 use crate::sitecore::flight::Flight;
 use crate::sitecore::next;
+use crate::transform::lossless;
 use crate::transform::mapper::Mapper;
 use crate::transform::payload::Changes;
 use crate::transform::replace::Replace;
@@ -50,46 +51,41 @@ pub fn handle(
         nonce: None,
     }));
     let (for_tags, for_text) = (Rc::clone(&scripts), Rc::clone(&scripts));
-    handlers.on(&SCRIPT, move |script| for_tags.borrow_mut().open(script));
-    handlers.on_text(&SCRIPT, move |chunk| for_text.borrow_mut().text(chunk));
-    handlers.leftovers.push(Box::new(move || scripts.borrow_mut().leftover()));
+    handlers.on(&["script"], move |script| for_tags.borrow_mut().open(script));
+    handlers.texts.push((
+        &SCRIPT,
+        Box::new(move |text, is_last, output| for_text.borrow_mut().text(text, is_last, output)),
+    ));
+    handlers.leftovers.push(Box::new(move |output| output.extend(scripts.borrow_mut().leftover())));
 }
 
 impl Scripts {
-    fn open(&mut self, script: &mut Element<'_, '_>) -> HandlerResult {
-        let is = |name: &str, value: &str| {
-            script.get_attribute(name).is_some_and(|own| own.trim().eq_ignore_ascii_case(value))
-        };
-        self.current = if is("type", "application/ld+json") || is("id", next::PAGE_DATA_ID) {
+    fn open(&mut self, script: &Tag<'_>) {
+        self.current = if script.is("type", "application/ld+json") || script.is("id", next::PAGE_DATA_ID) {
             Kind::Json
         } else {
             Kind::MaybePayload
         };
-        self.nonce = script.get_attribute("nonce").or(self.nonce.take());
-        Ok(())
+        self.nonce = script.get("nonce").map(String::from).or(self.nonce.take());
     }
 
-    fn text(&mut self, chunk: &mut TextChunk<'_>) -> HandlerResult {
+    fn text(&mut self, text: &[u8], is_last: bool, output: &mut Vec<u8>) {
         match (self.current, &mut self.json) {
-            (Kind::Json, Some(json)) => return replace_in(chunk, json),
-            (Kind::Json | Kind::Code, _) => return Ok(()),
+            (Kind::Json, Some(json)) => return replace_piece(json, text, is_last, output),
+            (Kind::Json | Kind::Code, _) => return output.extend_from_slice(text),
             (Kind::MaybePayload, _) => {}
         }
-        self.held.extend_from_slice(&to_bytes(chunk.as_str()));
+        self.held.extend_from_slice(text);
         let is_payload = self.held.iter().zip(next::PUSH.as_bytes()).all(|(own, expected)| own == expected);
-        let output = if !is_payload {
+        if !is_payload {
             self.current = Kind::Code;
-            std::mem::take(&mut self.held)
+            output.append(&mut self.held);
         } else if self.held.len() > self.longest {
             self.current = Kind::Code;
-            self.pass_unread()
-        } else if chunk.last_in_text_node() {
-            self.change_piece()
-        } else {
-            Vec::new()
-        };
-        chunk.replace(&to_shown(&output), ContentType::Html);
-        Ok(())
+            output.extend(self.pass_unread());
+        } else if is_last {
+            output.extend(self.change_piece());
+        }
     }
 
     /// A row may start in one script and end in the next, and then leaves with the second.
@@ -113,23 +109,21 @@ impl Scripts {
         [push.as_bytes(), &std::mem::take(&mut self.held)].concat()
     }
 
-    fn leftover(&mut self) -> String {
+    fn leftover(&mut self) -> Vec<u8> {
         let mut in_script = if self.held.is_empty() { Vec::new() } else { self.pass_unread() };
         if let Some(json) = &mut self.json {
             json.finish(&mut in_script);
         }
         if !in_script.is_empty() {
-            return to_shown(&in_script);
+            return in_script;
         }
         let rest = self.flight.give_up();
         if rest.is_empty() {
-            return String::new();
+            return rest;
         }
         let nonce = self.nonce.as_ref().map(|nonce| format!(" nonce=\"{}\"", nonce.replace('"', "&quot;")));
-        format!(
-            "<script{}>{}</script>",
-            nonce.unwrap_or_default(),
-            to_shown(next::push_script(&rest).as_bytes())
-        )
+        let nonce = nonce.unwrap_or_default();
+        [b"<script", &*lossless::to_bytes(&nonce), b">", next::push_script(&rest).as_bytes(), b"</script>"]
+            .concat()
     }
 }

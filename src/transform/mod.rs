@@ -5,6 +5,7 @@ mod compress;
 mod fields;
 mod html;
 mod links;
+mod listed;
 mod lossless;
 mod manifest;
 mod mapper;

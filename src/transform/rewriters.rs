@@ -3,6 +3,7 @@
 use http::header::{self, HeaderMap};
 use http::response::Parts;
 
+use super::listed::Addresses;
 use super::mapper::Mapper;
 use super::pipeline::{self, Rewriter};
 use super::replace::Replace;
@@ -74,7 +75,7 @@ impl Transform {
     fn for_sitemap(&self, mapper: Option<Mapper>, context: &Context<'_>) -> Option<Box<dyn Rewriter>> {
         let site = context.site.clone().filter(|_| self.sitemap);
         (site.is_some() || mapper.is_some())
-            .then(|| sitemap::rewriter(sitemap::Addresses::new(mapper, site, context.visit)))
+            .then(|| sitemap::rewriter(Addresses::new(mapper, site, context.visit)))
     }
 }
 

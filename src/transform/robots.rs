@@ -3,9 +3,9 @@
 use http::response::Parts;
 use http::{HeaderValue, Response, StatusCode, header};
 
+use super::listed::{Addresses, Listed};
 use super::mapper::Mapper;
 use super::pipeline::Rewriter;
-use super::sitemap::{Addresses, Listed};
 use super::{Context, lossless};
 use crate::wire::{Body, Visit, headers};
 

@@ -1,15 +1,13 @@
 //! Sitemaps and their indexes, an entry at a time.
 
-use std::rc::Rc;
 use std::sync::LazyLock;
 
 use memchr::memmem;
 use regex::Regex;
 
-use super::mapper::{self, Mapper};
+use super::listed::{Addresses, Listed};
+use super::lossless;
 use super::pipeline::Rewriter;
-use super::{Site, lossless};
-use crate::wire::{Scheme, Url, Visit};
 
 /// An entry may list a thousand images.
 const LONGEST_ENTRY: usize = 1 << 20;
@@ -20,89 +18,6 @@ static BEFORE_ADDRESS: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r#"(?-u:<[\w:]*loc(?:\s[ -=?-~]*)?>\s*(?:<!\[CDATA\[\s*)?|\shref\s*=\s*["'])"#)
         .expect("a built-in pattern is valid")
 });
-
-/// Turns the addresses that a backend lists into those that crawlers should ask for.
-pub struct Addresses {
-    mapper: Option<Mapper>,
-    /// `None` leaves all to `mapper`.
-    site: Option<Rc<dyn Site>>,
-    pub home: Url,
-}
-
-pub enum Listed {
-    Ours(String),
-    /// Another site's, or gone. It is mapped all the same.
-    Foreign(String),
-}
-
-impl Addresses {
-    pub fn new(mapper: Option<Mapper>, site: Option<Rc<dyn Site>>, visit: &Visit) -> Self {
-        Self { mapper, site, home: mapper::home(visit) }
-    }
-
-    pub fn map(&self, address: &str) -> String {
-        let map = |address: &str| self.mapper.as_ref()?.address(address);
-        // Behind a load balancer, Sitecore writes `http://host:443/`.
-        let without_port = || {
-            let url = Url::parse(address).filter(|url| {
-                self.site.is_some() && url.port_or_default() == 443 && address.contains(":443")
-            })?;
-            let [secure, plain] = [Scheme::Https, Scheme::Http]
-                .map(|scheme| Url { scheme, port: None, ..url.clone() }.to_string());
-            map(&secure).or_else(|| map(&plain)).or(Some(secure))
-        };
-        map(address).or_else(without_port).unwrap_or_else(|| address.to_owned())
-    }
-
-    pub fn page(&self, address: &str) -> Listed {
-        let mapped = self.map(address);
-        let Some(site) = &self.site else { return Listed::Ours(mapped) };
-        let Some(url) = self.home.join(&mapped) else { return Listed::Foreign(mapped) };
-        let is_ours = |url: &Url| site.has_host(&url.host);
-        match Some(url).filter(is_ours).and_then(|url| site.resting_place(url)).filter(is_ours) {
-            Some(last) => Listed::Ours(last.to_string()),
-            None => Listed::Foreign(mapped),
-        }
-    }
-
-    /// `None` drops the entry.
-    fn entry(&self, entry: &str) -> Option<String> {
-        let mut changed = String::with_capacity(entry.len());
-        let mut copied = 0;
-        while let Some(opening) = BEFORE_ADDRESS.find_at(entry, copied) {
-            let rest = &entry[opening.end()..];
-            let is_raw = opening.as_str().contains("CDATA");
-            let length = match opening.as_str().chars().next_back() {
-                _ if is_raw => rest.find("]]>"),
-                Some(quote @ ('"' | '\'')) => rest.find(quote),
-                _ => rest.find('<'),
-            };
-            let written = rest[..length.unwrap_or(0)].trim_end();
-            let address = if is_raw {
-                written.into()
-            } else {
-                quick_xml::escape::unescape(written).unwrap_or(written.into())
-            };
-            let new = match (opening.as_str().starts_with("<loc"), opening.as_str().starts_with('<')) {
-                (false, true) => self.map(&address),
-                (is_own_address, _) => match self.page(&address) {
-                    Listed::Foreign(_) if is_own_address => return None,
-                    Listed::Ours(new) | Listed::Foreign(new) => new,
-                },
-            };
-            changed.push_str(&entry[copied..opening.end()]);
-            changed.push_str(&if new == address {
-                written.into()
-            } else if is_raw {
-                new.replace("]]", "%5D%5D").into()
-            } else {
-                quick_xml::escape::escape(&new)
-            });
-            copied = opening.end() + written.len();
-        }
-        Some(changed + &entry[copied..])
-    }
-}
 
 pub fn rewriter(addresses: Addresses) -> Box<dyn Rewriter> {
     Box::new(Sitemap { addresses, held: Vec::new(), gave_up: false })
@@ -142,10 +57,8 @@ impl Sitemap {
                 Some(None) if rest.len() < LONGEST_ENTRY => return None,
                 Some(Some(comment)) if end == Some("-->") => length = comment,
                 Some(Some(entry)) => {
-                    lossless::append_bytes(
-                        &self.addresses.entry(&lossless::to_text(&rest[..entry])).unwrap_or_default(),
-                        output,
-                    );
+                    let changed = change_entry(&lossless::to_text(&rest[..entry]), &self.addresses);
+                    lossless::append_bytes(&changed.unwrap_or_default(), output);
                     return Some(entry);
                 }
                 Some(None) => self.gave_up = true,
@@ -176,14 +89,56 @@ impl Rewriter for Sitemap {
     }
 }
 
+/// `None` drops the entry.
+fn change_entry(entry: &str, addresses: &Addresses) -> Option<String> {
+    let mut changed = String::with_capacity(entry.len());
+    let mut copied = 0;
+    while let Some(opening) = BEFORE_ADDRESS.find_at(entry, copied) {
+        let rest = &entry[opening.end()..];
+        let is_raw = opening.as_str().contains("CDATA");
+        let length = match opening.as_str().chars().next_back() {
+            _ if is_raw => rest.find("]]>"),
+            Some(quote @ ('"' | '\'')) => rest.find(quote),
+            _ => rest.find('<'),
+        };
+        let written = rest[..length.unwrap_or(0)].trim_end();
+        let address = if is_raw {
+            written.into()
+        } else {
+            quick_xml::escape::unescape(written).unwrap_or(written.into())
+        };
+        let new = match (opening.as_str().starts_with("<loc"), opening.as_str().starts_with('<')) {
+            (false, true) => addresses.map(&address),
+            (is_own_address, _) => match addresses.page(&address) {
+                Listed::Foreign(_) if is_own_address => return None,
+                Listed::Ours(new) | Listed::Foreign(new) => new,
+            },
+        };
+        changed.push_str(&entry[copied..opening.end()]);
+        changed.push_str(&if new == address {
+            written.into()
+        } else if is_raw {
+            new.replace("]]", "%5D%5D").into()
+        } else {
+            quick_xml::escape::escape(&new)
+        });
+        copied = opening.end() + written.len();
+    }
+    Some(changed + &entry[copied..])
+}
+
 #[cfg(test)]
 mod tests {
+    use std::rc::Rc;
+
     use proptest::prelude::*;
 
     use super::*;
+    use crate::transform::Site;
     use crate::transform::mapper::tests::{mapper, visit};
     use crate::transform::pipeline::tests::run;
     use crate::wire::Coding::Identity;
+    use crate::wire::Url;
 
     const PIECES: [&[u8]; 12] = [
         b"<urlset>",

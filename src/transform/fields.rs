@@ -74,6 +74,12 @@ pub fn link_parts(entry: &str) -> Option<(&str, &str, &str)> {
     rest.split_once('>').map(|(address, parameters)| (before, address, parameters))
 }
 
+/// Whether one of an entry's parameters starts with `start`, which is in lower case and has no quotes.
+pub fn has_link_parameter(parameters: &str, start: &str) -> bool {
+    headers::split_unquoted(parameters, ';')
+        .any(|parameter| parameter.replace('"', "").to_ascii_lowercase().starts_with(start))
+}
+
 fn map_link(entry: &str, mapper: &Mapper) -> String {
     let Some((before, address, parameters)) = link_parts(entry) else { return entry.to_owned() };
     let with_set = parameters.split_once("imagesrcset=\"").and_then(|(start, rest)| {

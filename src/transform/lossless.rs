@@ -16,10 +16,11 @@ pub fn to_text(bytes: &[u8]) -> Cow<'_, str> {
     let stand_in = |byte: &u8| char::from_u32(FIRST_STAND_IN + u32::from(*byte));
     for chunk in bytes.utf8_chunks() {
         for character in chunk.valid().chars() {
-            match u32::from(character) {
-                // The stand-ins themselves must not read as what they stand for.
-                FIRST_STAND_IN.. => text.extend(character.to_string().as_bytes().iter().filter_map(stand_in)),
-                _ => text.push(character),
+            // The stand-ins themselves must not read as what they stand for.
+            if is_stand_in(character) {
+                text.extend(character.to_string().as_bytes().iter().filter_map(stand_in));
+            } else {
+                text.push(character);
             }
         }
         text.extend(chunk.invalid().iter().filter_map(stand_in));
@@ -43,6 +44,10 @@ pub fn to_bytes(text: &str) -> Cow<'_, [u8]> {
 
 pub fn append_bytes(text: &str, bytes: &mut Vec<u8>) {
     bytes.extend_from_slice(&to_bytes(text));
+}
+
+pub fn is_stand_in(character: char) -> bool {
+    u32::from(character) >= FIRST_STAND_IN
 }
 
 /// Each starts with this byte.

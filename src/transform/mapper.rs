@@ -101,15 +101,11 @@ impl Mapper {
     pub fn in_styles(&self) -> Replace {
         let mapper = self.clone();
         let next = move |text: &str, start: usize| {
-            let address = IN_STYLES.captures_at(text, start)?.get(1)?;
+            let found = IN_STYLES.captures_at(text, start)?;
             // From the start of `url(`, so that a piece never ends between that and the address.
-            let whole = IN_STYLES.find_at(text, start)?;
-            Some((
-                whole.range(),
-                mapper
-                    .address(address.as_str())
-                    .map(|mapped| [&text[whole.start()..address.start()], &mapped].concat()),
-            ))
+            let (whole, address) = (found.get_match(), found.get(1)?);
+            let opening = &text[whole.start()..address.start()];
+            Some((whole.range(), mapper.address(address.as_str()).map(|mapped| [opening, &mapped].concat())))
         };
         Replace::new(Box::new(next), STYLE_REACH, usize::MAX)
     }

@@ -96,7 +96,7 @@ impl Transform {
             let _ = head.headers.try_insert("x-robots-tag", HeaderValue::from_static("noindex, nofollow"));
         }
         if head.status == StatusCode::NOT_MODIFIED {
-            self.html.amend_revalidation(&mut head.headers, context.visit);
+            html::amend_revalidation(&self.html, &mut head.headers, context.visit);
             validators::echo(&mut head.headers, context.request, context.version);
         }
         if self.sitemap && robots::is_missing(context.visit, &head) {
@@ -118,7 +118,7 @@ impl Transform {
             return Response::from_parts(head, body);
         }
         describe_changed_body(&mut head.headers, wanted, rewriter.is_some().then_some(context.version));
-        Response::from_parts(head, changed_body(body, &context.visit.method, coding, rewriter, wanted))
+        Response::from_parts(head, changed_body(body, method, coding, rewriter, wanted))
     }
 
     /// The coding in which a stored reply should leave, if it is not the one that it has.

@@ -8,7 +8,6 @@ use std::rc::Rc;
 use http::{HeaderMap, header};
 
 use super::fields;
-use crate::wire::headers;
 
 const MOST_KEPT: usize = 64;
 
@@ -48,10 +47,7 @@ impl Preloads {
     pub fn filter_link_header(&self, reply: &mut HeaderMap) {
         let keeps = |entry: &&str| {
             let Some((_, address, parameters)) = fields::link_parts(entry) else { return true };
-            let parameters: Vec<_> = headers::split_unquoted(parameters, ';')
-                .map(|parameter| parameter.replace('"', "").to_ascii_lowercase())
-                .collect();
-            let has = |start: &str| parameters.iter().any(|parameter| parameter.starts_with(start));
+            let has = |start: &str| fields::has_link_parameter(parameters, start);
             !(has("rel=preload") && has("as=image"))
                 || self.keeps(address, has("fetchpriority=high") || has("imagesrcset"))
         };

@@ -69,7 +69,7 @@ impl Transform {
                 "application/octet-stream" => path.ends_with(".gz"),
                 _ => false,
             };
-        self.for_sitemap(mapper.filter(|_| is_packed).cloned(), context).filter(|_| is_packed)
+        if is_packed { self.for_sitemap(mapper.cloned(), context) } else { None }
     }
 
     fn for_sitemap(&self, mapper: Option<Mapper>, context: &Context<'_>) -> Option<Box<dyn Rewriter>> {

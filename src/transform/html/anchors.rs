@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use super::Html;
 use super::handlers::Handlers;
-use super::tag::{Tag, escape};
-use crate::transform::{Context, Site};
+use super::markup::escape;
+use super::tag::Tag;
+use crate::transform::{Context, Site, lossless};
 use crate::wire::{Url, percent};
 
 pub fn handle(handlers: &mut Handlers<'_>, html: &Arc<Html>, context: &Context<'_>) {
@@ -34,7 +35,7 @@ fn is_readable(address: &str) -> bool {
         rest.starts_with('#') || rest.trim_start_matches(|c: char| c.is_ascii_alphanumeric()).starts_with(';')
     };
     !address.split('&').skip(1).any(is_entity)
-        && !address.contains(|c: char| c >= '\u{10FF00}' || c == '\\' || c.is_ascii_control())
+        && !address.contains(|c: char| lossless::is_stand_in(c) || c == '\\' || c.is_ascii_control())
 }
 
 fn amend(anchor: &mut Tag<'_>, base: &Url, html: &Html, site: &dyn Site) {

@@ -7,7 +7,7 @@ use http::response::Parts;
 use http::{StatusCode, header};
 
 use super::handlers::Handlers;
-use super::tag::escape;
+use super::markup::escape;
 use crate::sitecore::marketing;
 use crate::transform::{Context, Transform, fields};
 use crate::wire::headers;
@@ -71,7 +71,7 @@ fn tags(transform: &Transform, reply: &Parts, context: &Context<'_>) -> Vec<(Str
 }
 
 fn has_canonical_header(reply: &Parts) -> bool {
-    let links = headers::joined(&reply.headers, header::LINK).replace('"', "").to_ascii_lowercase();
+    let links = headers::joined(&reply.headers, header::LINK);
     let mut entries = fields::link_entries(&links).filter_map(fields::link_parts);
-    entries.any(|(_, _, parameters)| parameters.contains("rel=canonical"))
+    entries.any(|(_, _, parameters)| fields::has_link_parameter(parameters, "rel=canonical"))
 }

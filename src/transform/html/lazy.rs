@@ -9,9 +9,11 @@ use http::HeaderMap;
 use super::Html;
 use super::csp::Admission;
 use super::handlers::Handlers;
+use super::markup;
 use super::settings::LazyImages;
 use super::tag::Tag;
 use crate::transform::preloads::Preloads;
+use crate::wire::Visit;
 
 /// An image with one of these has been given its way of loading by its author.
 const AUTHORS_CHOICE: [&str; 4] = ["loading", "fetchpriority", "data-src", "data-nimg"];
@@ -34,10 +36,9 @@ pub fn handle<'s>(
     preloads: &Preloads,
     headers: &mut HeaderMap,
 ) {
-    preloads.filter_link_header(headers);
     let images = Rc::new(RefCell::new(Images {
         html: Arc::clone(html),
-        admission: Admission::new(&html.loader),
+        admission: amend_headers(html, preloads, headers),
         preloads: preloads.clone(),
         seen: 0,
         has_loader: false,
@@ -56,7 +57,6 @@ pub fn handle<'s>(
     }
     handlers.on_styled(with_images(Images::defer_background));
     handlers.on(&["meta"], with_images(Images::amend_policy));
-    images.borrow_mut().admission.amend_headers(headers);
 
     // The end of the head is the one place where React does not mind an added element.
     handlers.on(&["head"], move |head| {
@@ -65,6 +65,22 @@ pub fn handle<'s>(
             output.extend_from_slice(images.borrow_mut().loader().unwrap_or_default().as_bytes());
         });
     });
+}
+
+/// A 304's headers replace those that the browser holds, so they need what the page's got.
+pub fn amend_revalidation(html: &Html, headers: &mut HeaderMap, visit: &Visit) {
+    if let Some(preloads) = html.preloads(visit) {
+        amend_headers(html, &preloads, headers);
+    }
+}
+
+fn amend_headers(html: &Html, preloads: &Preloads, headers: &mut HeaderMap) -> Admission {
+    preloads.filter_link_header(headers);
+    let mut admission = Admission::new(&html.loader);
+    if html.lazy_images == LazyImages::Loader {
+        admission.amend_headers(headers);
+    }
+    admission
 }
 
 impl Images {
@@ -142,8 +158,7 @@ impl Images {
         if !self.uses_loader() || std::mem::replace(&mut self.has_loader, true) {
             return None;
         }
-        let nonce = self.admission.nonce.as_ref().map(|nonce| format!(" nonce=\"{nonce}\""));
-        Some(format!("<script{}>{}</script>", nonce.unwrap_or_default(), self.html.loader.script))
+        Some(markup::script(&self.html.loader.script, self.admission.nonce.as_deref()))
     }
 }
 

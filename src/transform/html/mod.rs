@@ -8,6 +8,7 @@ mod handlers;
 mod head;
 mod lazy;
 mod loader;
+mod markup;
 mod page;
 mod prose;
 mod scripts;
@@ -18,6 +19,7 @@ mod tag;
 use http::response::Parts;
 
 use handlers::Handlers;
+pub use lazy::amend_revalidation;
 use page::Page;
 pub use settings::{Html, HtmlSettings};
 

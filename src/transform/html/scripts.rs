@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 use lol_html::Selector;
 
 use super::handlers::{Handlers, replace_piece, selector};
+use super::markup;
 use super::tag::Tag;
 use crate::sitecore::flight::Flight;
 use crate::sitecore::next;
@@ -121,9 +122,6 @@ impl Scripts {
         if rest.is_empty() {
             return rest;
         }
-        let nonce = self.nonce.as_ref().map(|nonce| format!(" nonce=\"{}\"", nonce.replace('"', "&quot;")));
-        let nonce = nonce.unwrap_or_default();
-        [b"<script", &*lossless::to_bytes(&nonce), b">", next::push_script(&rest).as_bytes(), b"</script>"]
-            .concat()
+        lossless::to_bytes(&markup::script(&next::push_script(&rest), self.nonce.as_deref())).into_owned()
     }
 }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use http::HeaderMap;
 use lol_html::Selector;
 use serde::Deserialize;
 
@@ -144,14 +143,5 @@ impl Html {
     /// `None` if this visit's images are not deferred.
     pub fn preloads(&self, visit: &Visit) -> Option<Preloads> {
         (self.lazy_images != LazyImages::Off && !visit.editing).then(|| Preloads::new(self.eager_images))
-    }
-
-    /// A 304's headers replace those that the browser holds, so they need what the page's got.
-    pub fn amend_revalidation(&self, headers: &mut HeaderMap, visit: &Visit) {
-        let Some(preloads) = self.preloads(visit) else { return };
-        preloads.filter_link_header(headers);
-        if self.lazy_images == LazyImages::Loader {
-            super::csp::Admission::new(&self.loader).amend_headers(headers);
-        }
     }
 }

@@ -200,16 +200,3 @@ pub fn name_of(tag: &[u8]) -> &[u8] {
     let rest = tag.get(1..).unwrap_or_default();
     rest.split(|byte| byte.is_ascii_whitespace() || matches!(byte, b'/' | b'>')).next().unwrap_or_default()
 }
-
-/// Text for an attribute's value, in ASCII, so that it fits a page in any encoding.
-pub fn escape(text: &str) -> String {
-    let piece = |character: char| match character {
-        '&' => "&amp;".to_owned(),
-        '"' => "&quot;".to_owned(),
-        '<' => "&lt;".to_owned(),
-        '>' => "&gt;".to_owned(),
-        ' '..='~' => character.to_string(),
-        _ => format!("&#{};", u32::from(character)),
-    };
-    text.chars().map(piece).collect()
-}

@@ -71,7 +71,7 @@ mod tests {
     use crate::wire::Accepted;
     use crate::wire::Coding::Identity;
 
-    const PIECES: [&[u8]; 22] = [
+    const PIECES: [&[u8]; 26] = [
         b"<script src=/_next/a.js></script>",
         b"<body>",
         b"see http://cm.internal/a ",
@@ -80,6 +80,10 @@ mod tests {
         br#"<script>self.__next_f.push([1,"http://cm.internal"])</script>"#,
         br#"<script id=__NEXT_DATA__>"http://cm.internal"</script>"#,
         b"<link rel=preload as=image href=b.png>",
+        b"<DIV id = x STYLE='background:URL(http://cm.internal/d)' hidden/>",
+        b"<template>",
+        b"</template>",
+        b"<svg>",
         b"<head>",
         b"</head>",
         b"<img src=a.png class='x'>",
@@ -129,6 +133,18 @@ mod tests {
     fn bytes_that_are_not_utf8_survive_in_a_changed_attribute() {
         let page = rewrite(b"<a href='http://cm.internal/caf\xE9\x81'>\xFF", &[99], 1 << 20);
         assert_eq!(page, b"<a href=\"https://shop.test/caf\xE9\x81\">\xFF");
+    }
+
+    #[test]
+    fn a_changed_tag_keeps_its_other_attributes_as_written() {
+        let page = rewrite(br#"<A b = 'c'd=e HREF='http://cm.internal/"' f="" g/>"#, &[3], 1 << 20);
+        assert_eq!(page, br#"<A b = 'c' d=e HREF="https://shop.test/&quot;" f="" g />"#);
+    }
+
+    #[test]
+    fn a_text_that_two_handlers_want_leaves_once() {
+        let page = b"<svg><script><style>a{}</style></script></svg>";
+        assert_eq!(rewrite(page, &[99], 1 << 20), page);
     }
 
     #[test]

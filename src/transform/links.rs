@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use aho_corasick::{AhoCorasick, Input, MatchKind};
+use aho_corasick::{AhoCorasick, Anchored, Input, MatchKind, StartKind};
 
 use crate::wire::{Url, percent};
 
@@ -18,6 +18,8 @@ pub struct Links {
     mappings: Vec<Mapping>,
     /// Finds where a prefix may stand in a longer text.
     finder: AhoCorasick,
+    /// Finds the longest at the start of a text.
+    anchored: AhoCorasick,
     /// The hosts that are mapped to this site.
     hosts: Vec<String>,
 }
@@ -48,12 +50,16 @@ impl Links {
             hosts.extend(Url::parse(from).filter(|_| to.starts_with('/')).map(|url| url.host));
         }
         mappings.sort_by_key(|mapping| std::cmp::Reverse(mapping.prefix.len()));
-        let finder = AhoCorasick::builder()
-            .ascii_case_insensitive(true)
-            .match_kind(MatchKind::LeftmostLongest)
-            .build(mappings.iter().map(|mapping| &mapping.prefix))
-            .map_err(|error| format!("`links` is too large: {error}"))?;
-        Ok(Self { mappings, finder, hosts })
+        let automaton = |start| {
+            AhoCorasick::builder()
+                .ascii_case_insensitive(true)
+                .match_kind(MatchKind::LeftmostLongest)
+                .start_kind(start)
+                .build(mappings.iter().map(|mapping| &mapping.prefix))
+                .map_err(|error| format!("`links` is too large: {error}"))
+        };
+        let (finder, anchored) = (automaton(StartKind::Unanchored)?, automaton(StartKind::Anchored)?);
+        Ok(Self { mappings, finder, anchored, hosts })
     }
 
     /// The length of the prefix that `address` starts with, and its replacement.
@@ -81,12 +87,14 @@ impl Links {
     }
 
     fn mapping(&self, text: &[u8]) -> Option<&Mapping> {
-        self.mappings.iter().find(|Mapping { prefix, .. }| {
-            let split = text.split_at_checked(prefix.len());
-            split.is_some_and(|(start, rest)| {
-                start.eq_ignore_ascii_case(prefix.as_bytes()) && !continues_name(rest)
-            })
-        })
+        let mut start = text;
+        loop {
+            let found = self.anchored.find(Input::new(start).anchored(Anchored::Yes))?;
+            if !continues_name(&text[found.end()..]) {
+                return Some(&self.mappings[found.pattern().as_usize()]);
+            }
+            start = &text[..found.end() - 1];
+        }
     }
 }
 

@@ -3,12 +3,13 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use hashbrown::HashMap;
 use lol_html::Selector;
 
 use super::tag::{self, Tag};
 use crate::transform::pipeline::Rewriter;
 use crate::transform::replace::Replace;
+
+const LETTERS: usize = 26;
 
 /// Takes a piece of a text and whether it is the last, and writes what takes its place.
 pub type TextHandler = Box<dyn FnMut(&[u8], bool, &mut Vec<u8>)>;
@@ -30,9 +31,13 @@ pub struct Handlers<'s> {
 impl<'s> Handlers<'s> {
     /// `names` are in lower case. One tag's handlers run in the order added.
     pub fn on(&mut self, names: &[&str], handler: impl FnMut(&mut Tag<'_>) + 'static) {
-        let TagHandlers { named, by_name, .. } = &mut self.tags;
+        let TagHandlers { named, by_initial, .. } = &mut self.tags;
         for name in names {
-            by_name.entry(name.as_bytes().into()).or_default().push(named.len());
+            let similar = &mut by_initial[initial(name.as_bytes())];
+            match similar.iter_mut().find(|(own, _)| own == name) {
+                Some((_, numbers)) => numbers.push(named.len()),
+                None => similar.push(((*name).to_owned(), vec![named.len()])),
+            }
         }
         named.push(Box::new(handler));
     }
@@ -75,8 +80,8 @@ pub fn replace_piece(replace: &mut Replace, text: &[u8], is_last: bool, output: 
 #[derive(Default)]
 pub struct TagHandlers {
     named: Vec<TagHandler>,
-    /// Indexes into `named`.
-    by_name: HashMap<Box<[u8]>, Vec<usize>>,
+    /// Names, each with its indexes into `named`.
+    by_initial: [Vec<(String, Vec<usize>)>; LETTERS],
     styled: Vec<TagHandler>,
 }
 
@@ -95,20 +100,19 @@ impl TagHandlers {
         if self.need_every_tag() {
             return "*".parse().ok();
         }
-        let names: Vec<_> = self.by_name.keys().map(|name| String::from_utf8_lossy(name)).collect();
+        let names: Vec<_> = self.by_initial.iter().flatten().map(|(name, _)| name.as_str()).collect();
         names.join(",").replace(':', "\\:").parse().ok()
     }
 
     /// What is to be done with a start tag; `None` for most, which then need not be read.
     pub fn find<'h>(&'h mut self, written: &[u8]) -> Option<impl FnOnce(&mut Tag<'_>) + use<'h>> {
-        let Self { named, by_name, styled } = self;
-        let numbers = match tag::name_of(written) {
-            name if name.iter().any(u8::is_ascii_uppercase) => by_name.get(&name.to_ascii_lowercase()[..]),
-            name => by_name.get(name),
-        };
+        let Self { named, by_initial, styled } = self;
+        let name = tag::name_of(written);
+        let similar = &by_initial[initial(name)];
+        let own = similar.iter().find(|(own, _)| own.as_bytes().eq_ignore_ascii_case(name));
         let may_be_styled = !styled.is_empty() && has_url(written);
-        (numbers.is_some() || may_be_styled).then_some(move |tag: &mut Tag<'_>| {
-            for number in numbers.into_iter().flatten() {
+        (own.is_some() || may_be_styled).then_some(move |tag: &mut Tag<'_>| {
+            for number in own.iter().flat_map(|(_, numbers)| numbers) {
                 named[*number](tag);
             }
             if may_be_styled && tag.get("style").is_some_and(|style| has_url(style.as_bytes())) {
@@ -116,6 +120,11 @@ impl TagHandlers {
             }
         })
     }
+}
+
+/// The place in the alphabet of a name's first letter.
+fn initial(name: &[u8]) -> usize {
+    name.first().map_or(0, |letter| usize::from(letter.to_ascii_lowercase().wrapping_sub(b'a')) % LETTERS)
 }
 
 /// Whether `url(` stands anywhere in `text`, in any case.

@@ -86,7 +86,10 @@ impl Pipeline {
                 // What the backend has sent should not wait for what it has not.
                 Poll::Pending => return self.sink.flush(),
                 Poll::Ready(Some(Ok(frame))) => match frame.into_data() {
-                    Ok(data) => self.input = data,
+                    Ok(data) => {
+                        self.sink.expect(data.len());
+                        self.input = data;
+                    }
                     Err(trailers) => self.last = Some(Ok(trailers)),
                 },
                 Poll::Ready(Some(Err(error))) => {
@@ -139,6 +142,14 @@ impl HttpBody for Pipeline {
 }
 
 impl Sink {
+    /// Makes room at once, since an output that grows step by step is copied as it grows.
+    fn expect(&mut self, length: usize) {
+        if self.encoder.is_none() {
+            let length = length.min(STEP * STEPS_PER_POLL);
+            self.output.reserve(length + length / 4);
+        }
+    }
+
     fn write(&mut self, input: &[u8]) -> io::Result<()> {
         if input.is_empty() {
             return Ok(());

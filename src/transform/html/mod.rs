@@ -24,7 +24,7 @@ use page::Page;
 pub use settings::{Html, HtmlSettings};
 
 use super::mapper::Mapper;
-use super::pipeline::{self, Rewriter};
+use super::pipeline::Rewriter;
 use super::{Context, Transform, payload};
 
 /// `None` if nothing would change this page.
@@ -54,10 +54,7 @@ pub fn rewriter(
     if handlers.is_empty() {
         return None;
     }
-    let page: Box<dyn Rewriter> = Box::new(Page::new(handlers, *memory)?);
-    std::iter::once(page)
-        .chain(mapper.and_then(|mapper| prose::rewriter(&mapper, *memory)))
-        .reduce(pipeline::chain)
+    Some(prose::after(Page::new(handlers, *memory)?, mapper, *memory))
 }
 
 #[cfg(test)]

@@ -78,7 +78,6 @@ impl Rewriter for Page {
         let Some(parser) = &mut self.parser else {
             return output.extend_from_slice(input);
         };
-        output.reserve(input.len() + input.len() / 8);
         self.splicer.borrow_mut().push(input);
         // The handlers cannot borrow it, so it moves there and back.
         std::mem::swap(output, &mut self.splicer.borrow_mut().output);

@@ -20,11 +20,12 @@ paths:
       responses: { "200": { $ref: "#/components/responses/Object" }, default: { $ref: "#/components/responses/Failure" } }
   /api/overview:
     get:
-      summary: Sites, routers, servers, certificates, the last reload and publish, and recent traffic
+      summary: Sites, routers, servers, certificates, the last reload and publish, recent traffic, and a cluster's nodes
       responses: { "200": { $ref: "#/components/responses/Object" }, default: { $ref: "#/components/responses/Failure" } }
   /api/purge:
     post:
       summary: Purge by one of `url`, `prefix` and `tag`, or with none, everything
+      description: In a cluster, the reply's `cluster` is `sent`, or `pending` while Redis cannot be reached.
       requestBody:
         required: true
         content:

@@ -25,7 +25,7 @@ pub use entry::Entry;
 use fill::Fills;
 pub use fill::{Outcome, Permit, Turn};
 use passes::Passes;
-pub use policy::{CacheSettings, Policy};
+pub use policy::{CacheSettings, Policy, UNKNOWN_COOKIE};
 pub use purge::{Address, Purge, Selector};
 use purge::{Purges, Verdict};
 pub use status::{Miss, Status};

@@ -16,6 +16,7 @@ use crate::sitecore::{content_api, glob};
 use crate::wire::{CacheControl, Coding, Secret, headers};
 
 pub const PERSONALISED: &str = "personalised";
+pub const UNKNOWN_COOKIE: &str = "the request has an unknown cookie";
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -117,7 +118,7 @@ impl Policy {
             // Those fields are completed after the look-up, so no variant could be told from another.
             (["x-forwarded-for", "x-real-ip"].into_iter().any(varies_on), "varies on the visitor's address"),
             (varies_on("x-request-id"), "varies on the request's id"),
-            (ticket.unknown_cookie.is_some() && !control.public, "the request has an unknown cookie"),
+            (ticket.unknown_cookie.is_some() && !control.public, UNKNOWN_COOKIE),
             (!headers::cookies_set(fields).all(is_shareable), "sets a cookie"),
         ];
         reasons.into_iter().find(|(holds, _)| *holds).map_or(Ok(()), |(_, reason)| Err(reason))

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use toml::Spanned;
 
+use super::AccessTarget;
 use super::file::{self, File};
 use super::load::Load;
-use super::snapshot::AccessTarget;
 use super::{AdminAccess, Ports, Snapshot, Startup, cluster, sites};
 use crate::docker::{self, Constraint, Endpoint};
 use crate::files::Problem;

@@ -8,7 +8,7 @@ use super::access::add_users;
 use super::file::Scope;
 use super::load::Load;
 use super::sites::{self, Builder};
-use super::snapshot::{BackendChoice, Site};
+use super::{BackendChoice, Site};
 use super::{Route, Snapshot, site_labels};
 use crate::access::BasicAuth;
 use crate::docker::{self, Auth, Effects, Handling, Inventory, Router, State, Statuses};

@@ -10,7 +10,7 @@ use super::Route;
 use super::access::header_rules;
 use super::file::Scope;
 use super::sites::Builder;
-use super::snapshot::{BackendChoice, Site};
+use super::{BackendChoice, Site};
 use crate::cache::Policy;
 use crate::files::{Place, Problem, Switch, nearest};
 use crate::metrics::Meter;

@@ -7,7 +7,7 @@ use toml::Spanned;
 
 use super::file::Scope;
 use super::load::Load;
-use super::snapshot::{BackendChoice, Site};
+use super::{BackendChoice, Site};
 use super::{Route, Snapshot};
 use crate::files::toml::Document;
 use crate::files::{Place, Problem};

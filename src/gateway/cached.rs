@@ -14,7 +14,9 @@ use super::plan::Forward;
 use super::proxy::Trip;
 use super::{Gateway, Refusal, relocate};
 use crate::cache::graphql::Query;
-use crate::cache::{Cache, Entry, Found, Miss, Outcome, Policy, Status, Subject, Ticket, Turn};
+use crate::cache::{
+    Cache, Entry, Found, Miss, Outcome, Policy, Status, Subject, Ticket, Turn, UNKNOWN_COOKIE,
+};
 use crate::config::Snapshot;
 use crate::rules::Request;
 use crate::transform;
@@ -306,9 +308,7 @@ fn cannot_fill(trip: &Trip<'_>) -> Result<Option<&'static str>, Refusal> {
 /// Names the cookie, so that a low hit rate can be mended.
 fn not_stored(request: &Cached<'_>, miss: Miss, reason: &str) -> Status {
     match &request.ticket.unknown_cookie {
-        Some(name) if reason.ends_with("unknown cookie") => {
-            Status::NotStored(miss, format!("{reason}, {name}"))
-        }
+        Some(name) if reason == UNKNOWN_COOKIE => Status::NotStored(miss, format!("{reason}, {name}")),
         _ => Status::NotStored(miss, reason.to_owned()),
     }
 }

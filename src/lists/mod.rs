@@ -261,3 +261,33 @@ impl List {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    const ADDRESS: &str = r"/[aAb]/?(\?x=[12])?|/[ab]/\*|/[ab]/c|\^/a";
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn an_edit_writes_the_same_bytes_from_the_rows_about_it_as_from_all(
+            header in "(from,to\n)?",
+            rows in prop::collection::vec(ADDRESS, 0..8),
+            old in ADDRESS,
+            new in prop::option::of(ADDRESS),
+        ) {
+            let text = rows.iter().fold(header, |text, from| format!("{text}{from},/to\n"));
+            let edit = |list: List| {
+                let after = new.clone().map(|from| Redirect { from, to: "/new".to_owned(), ..Redirect::default() });
+                list.apply(&mut [Change::of(list.find(&old), after)]).map_err(|clash| clash.to_string())
+            };
+            let (name, addresses) = ("list.csv".into(), [&*old, new.as_deref().unwrap_or(&old)]);
+            let all = List::read(&name, text.clone().into()).map(edit).ok();
+            prop_assert_eq!(List::read_about(&name, text.into(), &addresses).map(edit).ok(), all);
+        }
+    }
+}

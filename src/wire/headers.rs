@@ -188,4 +188,12 @@ mod tests {
         let pieces: Vec<_> = split_unquoted(r#"a="x,\",y", ,b"#, ',').collect();
         assert_eq!(pieces, [r#"a="x,\",y""#, "b"]);
     }
+
+    #[test]
+    fn an_address_is_spelled_as_the_standard_library_spells_it() {
+        for octet in 0..=255 {
+            let own = IpAddr::from([octet, 0, 255 - octet, octet]);
+            assert_eq!(address(own), own.to_string());
+        }
+    }
 }

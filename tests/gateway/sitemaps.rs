@@ -114,3 +114,15 @@ fn a_noindex_site_keeps_crawlers_out() {
     assert_eq!(gateway.get("shop.test/robots.txt").text(), "User-agent: *\nDisallow: /\n");
     assert_eq!(gateway.get("shop.test/a.pdf").header("x-robots-tag"), Some("noindex, nofollow"));
 }
+
+#[test]
+fn a_rewritten_sitemap_has_the_same_etag_on_every_node() {
+    let etag = || {
+        served("/sitemap.xml", typed("text/xml", urls(&[])).with("etag", "\"1\""))
+            .header("etag")
+            .map(str::to_owned)
+    };
+    let first = etag().unwrap();
+    assert!(first.starts_with("W/\"1-fg"), "{first}");
+    assert_eq!(etag(), Some(first));
+}

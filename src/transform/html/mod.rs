@@ -4,21 +4,27 @@ mod addresses;
 mod anchors;
 pub mod attributes;
 mod csp;
+mod handlers;
 mod head;
 mod lazy;
 mod loader;
+mod markup;
 mod page;
 mod prose;
 mod scripts;
 mod settings;
+mod splicer;
+mod tag;
 
 use http::response::Parts;
 
-use page::{Handlers, Page};
+use handlers::Handlers;
+pub use lazy::amend_revalidation;
+use page::Page;
 pub use settings::{Html, HtmlSettings};
 
 use super::mapper::Mapper;
-use super::pipeline::{self, Rewriter};
+use super::pipeline::Rewriter;
 use super::{Context, Transform, payload};
 
 /// `None` if nothing would change this page.
@@ -48,10 +54,7 @@ pub fn rewriter(
     if handlers.is_empty() {
         return None;
     }
-    let page: Box<dyn Rewriter> = Box::new(Page::new(handlers, *memory)?);
-    std::iter::once(page)
-        .chain(mapper.and_then(|mapper| prose::rewriter(&mapper, *memory)))
-        .reduce(pipeline::chain)
+    Some(prose::after(Page::new(handlers, *memory)?, mapper, *memory))
 }
 
 #[cfg(test)]
@@ -65,7 +68,7 @@ mod tests {
     use crate::wire::Accepted;
     use crate::wire::Coding::Identity;
 
-    const PIECES: [&[u8]; 22] = [
+    const PIECES: [&[u8]; 26] = [
         b"<script src=/_next/a.js></script>",
         b"<body>",
         b"see http://cm.internal/a ",
@@ -74,6 +77,10 @@ mod tests {
         br#"<script>self.__next_f.push([1,"http://cm.internal"])</script>"#,
         br#"<script id=__NEXT_DATA__>"http://cm.internal"</script>"#,
         b"<link rel=preload as=image href=b.png>",
+        b"<DIV id = x STYLE='background:URL(http://cm.internal/d)' hidden/>",
+        b"<template>",
+        b"</template>",
+        b"<svg>",
         b"<head>",
         b"</head>",
         b"<img src=a.png class='x'>",
@@ -123,6 +130,18 @@ mod tests {
     fn bytes_that_are_not_utf8_survive_in_a_changed_attribute() {
         let page = rewrite(b"<a href='http://cm.internal/caf\xE9\x81'>\xFF", &[99], 1 << 20);
         assert_eq!(page, b"<a href=\"https://shop.test/caf\xE9\x81\">\xFF");
+    }
+
+    #[test]
+    fn a_changed_tag_keeps_its_other_attributes_as_written() {
+        let page = rewrite(br#"<A b = 'c'd=e HREF='http://cm.internal/"' f="" g/>"#, &[3], 1 << 20);
+        assert_eq!(page, br#"<A b = 'c' d=e HREF="https://shop.test/&quot;" f="" g />"#);
+    }
+
+    #[test]
+    fn a_text_that_two_handlers_want_leaves_once() {
+        let page = b"<svg><script><style>a{}</style></script></svg>";
+        assert_eq!(rewrite(page, &[99], 1 << 20), page);
     }
 
     #[test]

@@ -164,9 +164,9 @@ mod tests {
         let mut pages = Pages::default();
         let paths = ["/wanted".to_owned(), "/wanted".to_owned()]
             .into_iter()
-            .chain((0..3 * MOST_MISSING).map(|number| format!("/{number}")));
+            .chain((0..3 * Pages::MOST_MISSING).map(|number| format!("/{number}")));
         paths.for_each(|path| pages.note(Sighting::Missing { site: "shop".into(), path, referrer: None }, 0));
-        assert!(pages.missing["shop"].len() <= MOST_MISSING);
-        assert_eq!(pages.missing("shop", 1, |_| true)[0].path, "/wanted");
+        assert!(pages.missing["shop"].len() <= Pages::MOST_MISSING);
+        assert_eq!(pages.most_wanted("shop", 1, |_| true)[0].path, "/wanted");
     }
 }

@@ -89,7 +89,7 @@ async fn speak<H: Handler>(
 ) {
     let activity = Arc::clone(&watchdog.activity);
     let stream = Watched::new(stream, &activity, seat, is_http2);
-    let service = service_fn(move |mut request: Request<Incoming>| {
+    let answer = move |mut request: Request<Incoming>| {
         if activity.take_length() && request.headers().contains_key(header::TRANSFER_ENCODING) {
             request.extensions_mut().insert(TwoFramings);
         }
@@ -106,12 +106,14 @@ async fn speak<H: Handler>(
             }
             io::Result::Ok(response.map(|body| exchange.follow(body)))
         }
-    });
+    };
 
     // hyper's own timeouts stay off: the watchdog covers them, and HTTP/2 and stalled writes too.
     // Its size limit is wider than ours, so that the handler can refuse with the limit's name.
     let header_size = watchdog.limits.header_size.saturating_mul(2);
     if is_http2 {
+        // Boxed, or a request's whole state would be copied several times on the way to its task.
+        let service = service_fn(move |request| Box::pin(answer(request)));
         let connection = http2::Builder::new(OnThisWorker)
             .max_header_list_size(u32::try_from(header_size).unwrap_or(u32::MAX))
             .max_send_buf_size(BUFFER)
@@ -122,7 +124,7 @@ async fn speak<H: Handler>(
             .header_read_timeout(None)
             .max_header_size(header_size)
             .max_buf_size(BUFFER.max(header_size))
-            .serve_connection(TokioIo::new(stream), service)
+            .serve_connection(TokioIo::new(stream), service_fn(answer))
             .with_upgrades();
         watchdog.guard(Box::pin(connection), http1::UpgradeableConnection::graceful_shutdown, is_http2).await;
     }

@@ -78,6 +78,9 @@ impl TryFrom<Switch<String>> for Compress {
 }
 
 pub fn is_text(media_type: &str) -> bool {
+    if media_type == "text/html" {
+        return true;
+    }
     let media_type = media_type.to_ascii_lowercase();
     let (kind, subtype) = media_type.split_once('/').unwrap_or_default();
     let syntax = subtype.rsplit('+').next().unwrap_or_default();

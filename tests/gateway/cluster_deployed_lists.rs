@@ -140,3 +140,19 @@ fn a_rollback_to_an_earlier_file_is_a_deployment_too() {
         agreed_list(&[&a, &b], &[row]);
     }
 }
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_file_put_back_while_its_node_was_stopped_is_a_deployment() {
+    let cluster = with_rows("");
+    let [a, b] = cluster.nodes();
+    for row in ["/first,/file", "/second,/file"] {
+        deploy(&a.folder, &format!("{row}\n"));
+        agreed_list(&[&a, &b], &[row]);
+    }
+    // Answered only once the node has finished with its file.
+    history(&b);
+    let stopped = b.into_folder();
+    deploy(&stopped, "/first,/file\n");
+    agreed_list(&[&a, &stopped.join()], &["/first,/file"]);
+}

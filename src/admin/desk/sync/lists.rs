@@ -193,9 +193,11 @@ impl Syncer {
         locked(&self.replicas).insert(Arc::clone(file), replica);
     }
 
-    /// From now on, the file that was replaced would be someone's doing.
     fn note_written(&self, file: &str) {
-        locked(&self.replicas).get_mut(file).into_iter().for_each(|replica| replica.replaces = None);
+        locked(&self.replicas)
+            .get_mut(file)
+            .into_iter()
+            .for_each(|replica| replica.note_written(&self.cluster.folder, file));
     }
 }
 

@@ -111,8 +111,8 @@ impl Gateway {
             record.note_site(route.map(|route| &route.site));
         }
         // Whatever the plan: no rule or password may keep a certificate from being renewed.
-        if let Some(tls) =
-            self.tls.as_ref().filter(|_| snapshot.acme.is_some() && tls::is_challenge(&admitted.visit.url))
+        // Even without `[acme]`: another node may have got that table first.
+        if let Some(tls) = self.tls.as_ref().filter(|_| tls::is_challenge(&admitted.visit.url))
             && let Some(proof) = Box::pin(tls.challenges.for_url(&admitted.visit.url)).await
         {
             return Ok(reply::typed(StatusCode::OK, "application/octet-stream", proof));

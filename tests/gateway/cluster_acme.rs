@@ -18,6 +18,11 @@ struct Certified {
 
 impl Certified {
     fn start(seconds: u32, challenge: &str) -> Self {
+        Self::start_on(3, seconds, challenge)
+    }
+
+    /// Only the first `count` nodes get `[acme]`.
+    fn start_on(count: usize, seconds: u32, challenge: &str) -> Self {
         let site = format!(
             "[backend.web]\nservers = ['http://127.0.0.1:1']\n[[site]]\nhosts = ['{HOST}']\nbackend = 'web'\n"
         );
@@ -27,7 +32,7 @@ impl Certified {
             ["http", "https"].map(|kind| Relay::to(&nodes.each_ref().map(|node| node.address(kind))));
         let pebble = Pebble::challenging(balancers[0].address.port(), balancers[1].address.port(), seconds);
         let table = format!("{}challenge = '{challenge}'\n", pebble.table);
-        for node in &nodes {
+        for node in &nodes[..count] {
             node.folder.replace_in_config("[cluster]", &format!("{table}[cluster]"));
         }
         cluster.config += &table;
@@ -101,4 +106,12 @@ fn redis_holds_no_readable_key() {
         assert!(!holds(text.as_bytes()), "{text}");
     }
     assert!(!holds(key.secret_der()));
+}
+
+#[test]
+#[ignore = "needs redis-server, pebble and curl"]
+fn nodes_that_do_not_have_the_new_config_yet_answer_the_challenge_too() {
+    let certified = Certified::start_on(1, 3600, "http-01");
+    certified.served_by(&certified.nodes[0]);
+    assert_eq!(certified.pebble.orders(), 1);
 }

@@ -9,7 +9,7 @@ use std::thread;
 use std::time::Duration;
 
 use redb::{
-    Database, DatabaseError, ReadTransaction, ReadableDatabase, ReadableTable, ReadableTableMetadata,
+    Database, DatabaseError, ReadTransaction, ReadableDatabase, ReadableTable, ReadableTableMetadata, Table,
     TableDefinition, WriteTransaction,
 };
 use serde::Serialize;
@@ -27,6 +27,8 @@ const HITS: TableDefinition<(&str, &str), (u64, u64)> = TableDefinition::new("hi
 const HISTORY: TableDefinition<u64, &str> = TableDefinition::new("history");
 const DETAILS: TableDefinition<u64, &str> = TableDefinition::new("details");
 const LONGEST_HISTORY: u64 = 5000;
+/// Bytes of details that only an import has. The oldest such give way to stay within `Bounds`.
+const LARGE: usize = 64 * 1024;
 const CACHE: usize = 4 << 20;
 const TRIES: usize = 100;
 const PAUSE: Duration = Duration::from_millis(20);
@@ -54,11 +56,19 @@ pub struct StoreError {
 pub struct Store {
     path: PathBuf,
     turn: Mutex<()>,
+    bounds: Bounds,
+}
+
+struct Bounds {
+    /// Rows that were deleted long ago still have their hits.
+    hit_rows: u64,
+    large_details: usize,
 }
 
 impl Store {
     pub(super) fn new(data_dir: &Path) -> Self {
-        Self { path: data_dir.join("console.redb"), turn: Mutex::new(()) }
+        let bounds = Bounds { hit_rows: 2_000_000, large_details: 256 << 20 };
+        Self { path: data_dir.join("console.redb"), turn: Mutex::new(()), bounds }
     }
 
     /// Each has its number, the entry and its details. One with no number gets the next. Gives the last.
@@ -73,11 +83,16 @@ impl Store {
             for (number, entry, details) in entries {
                 last = number.unwrap_or(last + 1);
                 history.insert(last, &*serde_json::to_string(&entry)?)?;
-                all_details.insert(last, &*serde_json::to_string(&details)?)?;
+                let details = serde_json::to_string(&details)?;
+                if details.len() >= LARGE {
+                    thin_details(&mut all_details, self.bounds.large_details.saturating_sub(details.len()))?;
+                }
+                all_details.insert(last, &*details)?;
             }
-            while history.len()? > LONGEST_HISTORY {
-                history.pop_first()?;
-                all_details.pop_first()?;
+            while history.len()? > LONGEST_HISTORY
+                && let Some((oldest, _)) = history.pop_first()?
+            {
+                all_details.remove(oldest.value())?;
             }
             Ok(last)
         })
@@ -162,6 +177,9 @@ impl Store {
                     table.get((&**file, &**key))?.map(|earlier| earlier.value()).unwrap_or_default();
                 table.insert((&**file, &**key), (hits + usage.hits, last.max(usage.last)))?;
             }
+            if table.len()? > self.bounds.hit_rows {
+                thin_hits(&mut table)?;
+            }
             if let Some(pages) = pages {
                 transaction.open_table(VALUES)?.insert("pages", &*serde_json::to_string(pages)?)?;
             }
@@ -229,5 +247,56 @@ impl Store {
             }
         }
         Ok(database)
+    }
+}
+
+/// Keeps the latest of the large details, as far as they fit in `room`.
+fn thin_details(details: &mut Table<'_, u64, &str>, room: usize) -> Result<(), BoxError> {
+    let mut total = 0;
+    for entry in details.iter()? {
+        total += Some(entry?.1.value().len()).filter(|size| *size >= LARGE).unwrap_or(0);
+    }
+    Ok(details.retain(|_, text| {
+        let goes = total > room && text.len() >= LARGE;
+        total -= if goes { text.len() } else { 0 };
+        !goes
+    })?)
+}
+
+/// Forgets the half that was used longest ago.
+fn thin_hits(hits: &mut Table<'_, (&str, &str), (u64, u64)>) -> Result<(), BoxError> {
+    let mut times = hits.iter()?.map(|entry| Ok(entry?.1.value().1)).collect::<Result<Vec<_>, BoxError>>()?;
+    times.sort_unstable();
+    let middle = times.get(times.len() / 2).copied().unwrap_or(0);
+    Ok(hits.retain(|_, (_, last)| last > middle)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn small_store(folder: &Path) -> Store {
+        Store { bounds: Bounds { hit_rows: 4, large_details: 3 * LARGE }, ..Store::new(folder) }
+    }
+
+    #[test]
+    fn the_oldest_large_details_give_way_and_small_ones_stay() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = small_store(folder.path());
+        store.add_entries([1, LARGE, LARGE, 1, LARGE].map(|size| (None, "entry", "x".repeat(size)))).unwrap();
+        let kept = [1, 2, 3, 4, 5].map(|number| store.details::<String>(number).unwrap().is_some());
+        assert_eq!(kept, [true, false, true, true, true]);
+        assert_eq!(store.entries::<String>(u64::MAX, 9).unwrap().len(), 5);
+    }
+
+    #[test]
+    fn too_many_rows_with_hits_lose_those_used_longest_ago() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = small_store(folder.path());
+        let hits = (1..=5).map(|last| (("list.csv".into(), format!("/{last}")), Usage { hits: 1, last }));
+        store.save(&hits.collect(), None).unwrap();
+        let mut kept: Vec<_> = store.hits("list.csv").unwrap().into_keys().collect();
+        kept.sort();
+        assert_eq!(kept, ["/4", "/5"]);
     }
 }

@@ -83,6 +83,9 @@ impl Desk {
             )
         })?;
         let changes: Vec<Change> = self.journal.store.details(id)?.unwrap_or_default();
+        if changes.is_empty() {
+            return Err(Failure::Conflict(format!("change {id} had no rows, or they are no longer kept")));
+        }
         let event = Event {
             undoes: Some(id),
             ..Event::new(user, Some(&site), format!("Undid change {id}: {summary}"))

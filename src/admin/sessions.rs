@@ -78,7 +78,7 @@ impl Sessions {
             ended.insert(session.id.clone(), session.began);
         }
         if let Some(cluster) = &self.cluster {
-            let _ = cluster.put(&ending(session), b"", LIFE).await;
+            cluster.mark(&ending(session), LIFE).await;
         }
     }
 

@@ -30,11 +30,13 @@ impl Marks {
 }
 
 impl Cluster {
-    /// An empty value is a mark, such as a sign-out. This node sets it again if Redis misses or loses it.
+    /// Sets an empty value, such as a sign-out. This node sets it again if Redis misses or loses it.
+    pub async fn mark(&self, name: &str, life: Duration) {
+        self.marks.current().push_front((self.key(name), Instant::now() + life));
+        let _ = self.put(name, b"", life).await;
+    }
+
     pub async fn put(&self, name: &str, value: &[u8], life: Duration) -> Result<(), Outage> {
-        if value.is_empty() {
-            self.marks.current().push_front((self.key(name), Instant::now() + life));
-        }
         let mut command = cmd("SET");
         self.link
             .ask(Lane::Bulk, command.arg(self.key(name)).arg(value).arg("EX").arg(life.as_secs().max(1)))

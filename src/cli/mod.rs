@@ -2,6 +2,7 @@
 
 mod check;
 mod client;
+mod collector;
 mod completions;
 mod demo;
 mod demo_past;

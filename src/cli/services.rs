@@ -6,13 +6,13 @@ use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-use super::Fault;
+use super::{Fault, collector};
 use crate::admin::Desk;
 use crate::cache::Cache;
 use crate::cluster::Cluster;
 use crate::config::{AccessTarget, Loaded, Loader, Reloader, SharedReloader, Snapshot, Tracing};
 use crate::files::{Report, Sources};
-use crate::gateway::{self, Publishes, Shared};
+use crate::gateway::{Publishes, Shared};
 use crate::journal::Journal;
 use crate::log::{self, AccessLog, Tracer};
 use crate::routing::HostPattern;
@@ -56,8 +56,12 @@ pub fn start(
         tracer: startup.tracing.map(open_tracer).transpose()?,
         sightings,
     };
-    let live = Arc::clone(&shared.live);
-    in_background("health", move || check_health(move || live.snapshot().all_backends()))?;
+    let (live, mut seen) = (Arc::clone(&shared.live), None);
+    let reloaded = move || {
+        let swaps = live.swaps();
+        (seen.replace(swaps) != Some(swaps)).then(|| live.snapshot().all_backends())
+    };
+    in_background("health", move || check_health(reloaded))?;
     if let Some(tls) = shared.tls.clone() {
         let live = Arc::clone(&shared.live);
         let acme = Acme::new(tls, &startup.data_dir, move || {
@@ -73,7 +77,7 @@ pub fn start(
 
 fn open_tracer(settings: Tracing) -> io::Result<Tracer> {
     let (tracer, spans) = Tracer::new(settings.sample);
-    in_background("tracing", move || gateway::export(settings, spans))?;
+    in_background("tracing", move || collector::export(settings, spans))?;
     Ok(tracer)
 }
 

@@ -6,7 +6,6 @@ mod admit;
 mod cached;
 mod errand;
 mod explain;
-mod export;
 mod finish;
 mod guard;
 mod plan;
@@ -28,7 +27,6 @@ use http::{Request, Response, StatusCode};
 use hyper::body::Incoming;
 
 pub use explain::{Action, Circumstances, Explanation, explain, explain_in};
-pub use export::export;
 use finish::Finish;
 use plan::{Plan, Planned};
 use refusal::Refusal;

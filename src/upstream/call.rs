@@ -18,7 +18,7 @@ const LARGEST_REPLY: usize = 1 << 20;
 pub async fn call(mut request: Request<Bytes>, trust: &Trust) -> Result<Response<Bytes>, BoxError> {
     let url = Url::parse(&request.uri().to_string()).ok_or("the address is not a URL")?;
     *request.uri_mut() = url.path_and_query().parse()?;
-    request.headers_mut().insert(header::HOST, headers::value(url.authority()));
+    request.headers_mut().entry(header::HOST).or_insert(headers::value(url.authority()));
     let called = async {
         let stream = connect::dial(&url).await?;
         match url.scheme {

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::{Decision, Request, Trace};
 use crate::files::Place;
 use crate::sitecore::{editing, paths};
-use crate::wire::{Scheme, Url, parse_authority, percent};
+use crate::wire::{Scheme, Url, only_reads, parse_authority, percent};
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -56,7 +56,8 @@ impl Canonical {
 
     pub(super) fn redirect(&self, request: Request<'_>, trace: &mut Trace) -> Option<Decision> {
         let from = request.url;
-        let url = self.apply(from, || request.only_reads() && !editing::is_editing(from, request.headers));
+        let url =
+            self.apply(from, || only_reads(request.method) && !editing::is_editing(from, request.headers));
         if url == *from {
             return None;
         }

@@ -16,13 +16,14 @@ pub struct RuleFile {
     pub name: Arc<str>,
     /// It is a CSV of no particular export, and so can be edited.
     pub is_plain_list: bool,
-    /// Those of the table's rows, then those of the rules.
+    /// Those of the table's rows, of `rules`, and of `afterwards`.
     pub(super) hits: Hits,
     pub(super) table: Table,
     pub(super) rules: Vec<Rule>,
     index: Index,
     /// Run when `rules` have let the request through: IIS's `httpRedirect`, a later module.
     pub(super) afterwards: Vec<Rule>,
+    afterwards_index: Index,
     pub(super) outbound: Option<Arc<Outbound>>,
     pub(super) can_refuse: bool,
 }
@@ -38,8 +39,14 @@ impl RuleFile {
             table,
             rules,
             afterwards: Vec::new(),
+            afterwards_index: Index::default(),
             outbound: None,
         }
+    }
+
+    pub(super) fn set_afterwards(&mut self, rules: Vec<Rule>) {
+        self.hits = Hits::new(self.table.len() + self.rules.len() + rules.len());
+        (self.afterwards_index, self.afterwards) = (Index::new(&rules), rules);
     }
 
     pub fn rule_count(&self) -> usize {
@@ -71,12 +78,13 @@ impl RuleFile {
         };
         if let Some((number, line, decision)) = row.filter(|_| !settled) {
             self.count(number, scope);
-            scope.trace.note(|| Place::new(&self.name, line), &decision);
+            scope.trace.note_decision(|| Place::new(&self.name, line), &decision);
             return Some(decision);
         }
         if scope.changes.rewrite.as_ref().is_none_or(|rewrite| rewrite.destination == Destination::ThisSite) {
-            for rule in &self.afterwards {
-                if let Outcome::Decided(decision) = rule.apply(scope) {
+            for number in self.afterwards_index.candidates(scope) {
+                if let Outcome::Decided(decision) = self.afterwards[number].apply(scope) {
+                    self.count(self.table.len() + self.rules.len() + number, scope);
                     return Some(decision);
                 }
             }

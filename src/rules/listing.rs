@@ -66,7 +66,7 @@ impl RuleFile {
     pub fn take_hits(&self) -> impl Iterator<Item = (Cow<'_, str>, u32)> {
         self.hits.take().filter_map(|(number, count)| match number.checked_sub(self.table.len()) {
             None => Some((self.table.get(number)?.from.into(), count)),
-            Some(number) => Some((key_of(self.rules.get(number)?), count)),
+            Some(number) => Some((key_of(self.rules.iter().chain(&self.afterwards).nth(number)?), count)),
         })
     }
 }

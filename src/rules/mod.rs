@@ -45,7 +45,7 @@ pub use trace::Trace;
 pub use web_root::WebRoot;
 pub use window::Window;
 
-use crate::wire::{Url, Visit, spelling};
+use crate::wire::{Url, Visit, only_reads, spelling};
 
 /// A route's rule files, in order, and its canonical form.
 #[derive(Default)]
@@ -79,14 +79,10 @@ impl<'a> Request<'a> {
         Self { url: &visit.url, method: &visit.method, headers, visit }
     }
 
-    fn only_reads(&self) -> bool {
-        self.method == Method::GET || self.method == Method::HEAD
-    }
-
     /// Clients follow a 301 or 302 with a GET, which would lose the body.
     fn keeping_method(&self, status: StatusCode) -> StatusCode {
         match status {
-            _ if self.only_reads() => status,
+            _ if only_reads(self.method) => status,
             StatusCode::MOVED_PERMANENTLY => StatusCode::PERMANENT_REDIRECT,
             StatusCode::FOUND => StatusCode::TEMPORARY_REDIRECT,
             _ => status,

@@ -127,7 +127,7 @@ impl Rule {
         };
         let outcome = outcome.unwrap_or_else(|GaveUp| Outcome::Decided(Decision::GaveUp(self.place.clone())));
         if let Outcome::Decided(decision) = &outcome {
-            scope.trace.note(|| self.place.clone(), decision);
+            scope.trace.note_decision(|| self.place.clone(), decision);
         }
         outcome
     }

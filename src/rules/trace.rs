@@ -3,13 +3,17 @@
 use std::fmt::Display;
 use std::time::SystemTime;
 
-use super::Window;
+use http::StatusCode;
+
+use super::{Decision, Window};
 use crate::files::Place;
 
 #[derive(Clone, Debug)]
 pub struct Step {
     pub place: Place,
     pub effect: String,
+    /// Of a row or rule that redirects.
+    pub status: Option<StatusCode>,
 }
 
 #[derive(Debug, Default)]
@@ -51,7 +55,14 @@ impl Trace {
 
     pub fn note(&mut self, place: impl FnOnce() -> Place, effect: impl Display) {
         if let Some(steps) = &mut self.steps {
-            steps.push(Step { place: place(), effect: effect.to_string() });
+            steps.push(Step { place: place(), effect: effect.to_string(), status: None });
+        }
+    }
+
+    pub(super) fn note_decision(&mut self, place: impl FnOnce() -> Place, decision: &Decision) {
+        if let Some(steps) = &mut self.steps {
+            let status = if let Decision::Redirect { status, .. } = decision { Some(*status) } else { None };
+            steps.push(Step { place: place(), effect: decision.to_string(), status });
         }
     }
 

@@ -21,4 +21,4 @@ pub use executor::OnThisWorker;
 pub use header_rules::HeaderRules;
 pub use secret::Secret;
 pub use url::{Scheme, Url, is_under, listening_address, parse_authority, split_off};
-pub use visit::{Peer, TwoFramings, Visit};
+pub use visit::{Peer, TwoFramings, Visit, only_reads};

@@ -47,7 +47,7 @@ pub struct Visit {
 
 impl Visit {
     pub fn only_reads(&self) -> bool {
-        self.method == Method::GET || self.method == Method::HEAD
+        only_reads(&self.method)
     }
 
     /// `url` as the visitor must write it, which differs when a trusted proxy changed the host.
@@ -96,4 +96,8 @@ impl Visit {
             https_port: None,
         }
     }
+}
+
+pub fn only_reads(method: &Method) -> bool {
+    method == Method::GET || method == Method::HEAD
 }

@@ -251,6 +251,21 @@ fn http_redirect_is_inherited_until_a_folder_turns_it_off() {
 }
 
 #[test]
+fn among_many_http_redirects_the_first_that_matches_fires_and_counts_a_hit() {
+    let wildcards: String = (0..20)
+        .map(|number| format!("<add wildcard='/page{number}*' destination='/to{number}'/>\n"))
+        .collect();
+    let config = format!(
+        "<system.webServer><httpRedirect enabled='true' exactDestination='true'>{wildcards}</httpRedirect></system.webServer>"
+    );
+    let gateway =
+        folder(&Backend::echo().url, "", &format!("<configuration>{config}</configuration>")).serve();
+    assert_eq!(gateway.get("shop.test/PAGE12").redirect(), (302, "http://shop.test/to1"));
+    let rows = gateway.api("GET", "redirects?file=web.config", "");
+    assert_eq!(rows.column("", "hits")[..3], [0, 1, 0]);
+}
+
+#[test]
 fn a_change_to_an_included_file_is_reloaded_whatever_the_case_of_its_name() {
     let rules = |to: &str| one_rule(&format!("<match url='^a$'/><action type='Redirect' url='{to}'/>"));
     let config = r"<rewrite><rules configSource='PARTS\Rules.config'/></rewrite>";

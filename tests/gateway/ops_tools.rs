@@ -84,6 +84,15 @@ fn check_finds_a_temporary_hop_behind_a_permanent_one() {
 }
 
 #[test]
+fn check_does_not_take_a_status_in_an_address_for_a_temporary_hop() {
+    assert_check(
+        &two_lists("", "/a,/b,301", "/b,/c(302),301\n/c(302),/d,302"),
+        0,
+        "a.csv:1: this permanent redirect leads to the temporary one at b.csv:2",
+    );
+}
+
+#[test]
 fn explain_tells_each_step_and_then_the_one_reply() {
     let outcome = two_lists("canonical = { https = true }", "/a,/b", "\n/b,/c,302")
         .run(&["explain", "http://shop.test/a"]);

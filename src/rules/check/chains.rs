@@ -84,7 +84,7 @@ impl<S: Sites> Checker<'_, S> {
         }
         let mut trace = Trace::on().at(Some(self.time));
         self.visit(home, url, &mut trace);
-        let hop = trace.steps().iter().find(|step| step.effect.contains(&format!("({})", status.as_u16())));
+        let hop = trace.steps().iter().find(|step| step.status == Some(status));
         if let Some(hop) = hop.filter(|_| {
             !trace.personal && (real || trace.steps().first().is_some_and(|first| first.place == *place))
         }) {

@@ -88,7 +88,10 @@ pub fn read(text: &str, mut context: Context<'_>) -> Result<RuleFile, Problem> {
     let mut file = RuleFile::new(name, Table::default(), rules);
     let outbound_sections: Vec<_> = named(&["outboundrules"]).map(|section| &section.element).collect();
     file.outbound = compiler.outbound(outbound, &outbound_sections, digest.finish());
-    file.afterwards = http_redirect::compile(&named(&["httpredirect"]).collect::<Vec<_>>(), compiler.report);
+    file.set_afterwards(http_redirect::compile(
+        &named(&["httpredirect"]).collect::<Vec<_>>(),
+        compiler.report,
+    ));
     Ok(file)
 }
 

@@ -30,6 +30,7 @@ pub struct Backend {
     /// Why it has no servers, as the end of a sentence.
     pub absence: Option<String>,
     identity: OnceLock<u64>,
+    pub(super) sticky_cookie: OnceLock<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
@@ -59,6 +60,7 @@ impl Backend {
             images: None,
             absence: None,
             identity: OnceLock::new(),
+            sticky_cookie: OnceLock::new(),
         }
     }
 

@@ -74,30 +74,40 @@ impl TryFrom<HealthSettings> for Health {
 struct Schedule {
     /// `None` is now.
     next: Cell<Option<Instant>>,
+    is_under_way: Cell<bool>,
     has_just_failed: Cell<bool>,
 }
 
-/// Checks, for ever, the servers of whichever backends `current` gives.
-pub async fn check_health(current: impl Fn() -> Vec<Arc<Backend>>) {
-    let mut schedules: HashMap<(String, String), Rc<Schedule>> = HashMap::new();
+/// Checks servers for ever. `reloaded` gives all the backends, whenever they may have changed.
+pub async fn check_health(mut reloaded: impl FnMut() -> Option<Vec<Arc<Backend>>>) {
+    let (mut backends, mut schedules) = (Vec::new(), HashMap::<(String, String), Rc<Schedule>>::new());
+    let mut watched = Vec::new();
     loop {
-        let mut earlier = std::mem::take(&mut schedules);
-        for backend in current() {
-            for (number, server) in backend.servers.iter().enumerate() {
-                if backend.health.is_none() {
-                    // A reload may have taken the check away.
-                    server.vitals.is_sick.store(false, Relaxed);
-                    continue;
-                }
-                let key = (backend.name.clone(), server.origin.clone());
-                let schedule =
-                    schedules.entry(key).or_insert_with_key(|key| earlier.remove(key).unwrap_or_default());
-                let is_under_way = Rc::strong_count(schedule) > 1;
-                if !is_under_way && schedule.next.get().is_none_or(|next| next <= Instant::now()) {
-                    tokio::task::spawn_local(check(Arc::clone(&backend), number, Rc::clone(schedule)));
+        if let Some(current) = reloaded() {
+            let mut earlier = std::mem::take(&mut schedules);
+            (backends, watched) = (current, Vec::new());
+            for backend in backends.iter().filter(|backend| backend.health.is_some()) {
+                for (number, server) in backend.servers.iter().enumerate() {
+                    let key = (backend.name.clone(), server.origin.clone());
+                    let schedule = schedules
+                        .entry(key)
+                        .or_insert_with_key(|key| earlier.remove(key).unwrap_or_default());
+                    watched.push((Arc::clone(backend), number, Rc::clone(schedule)));
                 }
             }
         }
+        for (backend, number, schedule) in &watched {
+            if schedule.next.get().is_none_or(|next| next <= Instant::now())
+                && !schedule.is_under_way.replace(true)
+            {
+                tokio::task::spawn_local(check(Arc::clone(backend), *number, Rc::clone(schedule)));
+            }
+        }
+        // A reload may have taken the check away, even while it was under way.
+        let unchecked = backends.iter().filter(|backend| backend.health.is_none());
+        unchecked
+            .flat_map(|backend| &backend.servers)
+            .for_each(|server| server.vitals.is_sick.store(false, Relaxed));
         tokio::time::sleep(TICK).await;
     }
 }
@@ -110,6 +120,7 @@ async fn check(backend: Arc<Backend>, number: usize, schedule: Rc<Schedule>) {
     let is_first_failure = !schedule.has_just_failed.replace(outcome.is_err()) && outcome.is_err();
     let wait = if is_first_failure { health.interval.min(SECOND_OPINION) } else { health.interval };
     schedule.next.set(Some(Instant::now() + wait));
+    schedule.is_under_way.set(false);
     if is_first_failure || server.vitals.is_sick.swap(outcome.is_err(), Relaxed) == outcome.is_err() {
         return;
     }

@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::num::NonZeroU16;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::{Duration, Instant};
 
 use http::HeaderValue;
@@ -27,6 +27,7 @@ pub struct Server {
     pub origin: String,
     pub weight: NonZeroU16,
     pub(super) authority: HeaderValue,
+    pub(super) sticky_token: OnceLock<String>,
     pub vitals: Arc<Vitals>,
 }
 
@@ -59,6 +60,7 @@ impl Server {
             origin: url.origin(),
             weight: NonZeroU16::MIN,
             authority: headers::value(url.authority()),
+            sticky_token: OnceLock::new(),
             vitals: Arc::default(),
         }
     }

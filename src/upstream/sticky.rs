@@ -19,11 +19,11 @@ pub fn cookie(backend: &Backend, server: &Server, scheme: Scheme) -> HeaderValue
     headers::value(format!("{}={}; Path=/; HttpOnly; {reach}", cookie_name(backend), token(backend, server)))
 }
 
-fn cookie_name(backend: &Backend) -> String {
-    format!("foregate_server_{}", &name_for(&backend.name)[..6])
+fn cookie_name(backend: &Backend) -> &str {
+    backend.sticky_cookie.get_or_init(|| format!("foregate_server_{}", &name_for(&backend.name)[..6]))
 }
 
 /// A hash, so it names no address, and means the same after a restart and on every node.
-fn token(backend: &Backend, server: &Server) -> String {
-    name_for(&format!("{} {}", backend.name, server.origin))
+fn token<'s>(backend: &Backend, server: &'s Server) -> &'s str {
+    server.sticky_token.get_or_init(|| name_for(&format!("{} {}", backend.name, server.origin)))
 }

@@ -66,6 +66,7 @@ pub struct Standing {
 }
 
 pub struct Member {
+    pub is_this_node: bool,
     pub is_up: bool,
     /// What the node says of itself.
     pub card: String,
@@ -186,8 +187,10 @@ impl Cluster {
         let keys: Vec<_> = ids.iter().map(|id| self.key(&format!("node:{id}"))).collect();
         let cards: Vec<Option<String>> = self.link.ask(Lane::Bulk, cmd("MGET").arg(keys)).await?;
         // The ids come in the order of their heartbeats.
-        let members =
-            cards.into_iter().enumerate().map(|(at, card)| Some(Member { is_up: at >= absent, card: card? }));
+        let own = self.id();
+        let members = ids.iter().zip(cards).enumerate().map(|(at, (id, card))| {
+            Some(Member { is_this_node: *id == own, is_up: at >= absent, card: card? })
+        });
         Ok(members.flatten().collect())
     }
 

@@ -49,9 +49,18 @@ fn every_node_shows_which_nodes_are_up() {
     for node in [&a, &b, &c] {
         eventually("all are up", || node.nodes_up() == ["node-1", "node-2", "node-3"]);
     }
-    assert_eq!(b.api("GET", "/api/overview", "").json()["cluster"]["node"], "node-2");
     drop(c);
     eventually("the killed node is down", || a.nodes_up() == ["node-1", "node-2"]);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_node_tells_itself_from_another_of_the_same_name() {
+    let (cluster, _backend) = cached_and_listed();
+    let (node, _twin) = (cluster.folder("twin").join(), cluster.folder("twin").join());
+    eventually("both are up", || node.nodes_up() == ["twin", "twin"]);
+    let page = node.api("GET", "/dashboard/", "").text();
+    assert_eq!(page.matches("(this one)").count(), 1, "{page}");
 }
 
 #[test]

@@ -94,7 +94,7 @@ fn nodes(cluster: &ClusterFacts) -> Markup {
                     @for node in &cluster.nodes {
                         tr {
                             td {
-                                (node.name) @if node.name == cluster.node { span.muted { " (this one)" } }
+                                (node.name) @if node.is_this_node { span.muted { " (this one)" } }
                                 @for fault in &node.faults { small { (sentence(fault)) } }
                             }
                             td data-label="Version" { (node.version) }

@@ -13,8 +13,6 @@ use crate::metrics;
 
 #[derive(Serialize)]
 pub struct ClusterFacts {
-    /// The one that answers.
-    pub node: String,
     pub is_connected: bool,
     pub nodes: Vec<NodeFacts>,
 }
@@ -23,6 +21,8 @@ pub struct ClusterFacts {
 #[serde(default)]
 pub struct NodeFacts {
     pub name: String,
+    /// It is the one that answers. Names do not tell: nodes on one machine share theirs by default.
+    pub is_this_node: bool,
     pub is_up: bool,
     pub version: String,
     /// In seconds since 1970.
@@ -50,9 +50,9 @@ impl Syncer {
     pub fn facts(&self, desk: &Desk) -> (ClusterFacts, Vec<Period>) {
         let members = self.send_card(desk).ok().and_then(|()| self.cluster.wait(self.cluster.members()).ok());
         let is_connected = members.is_some();
-        let read = |Member { is_up, card }| {
+        let read = |Member { is_this_node, is_up, card }| {
             let card: Card = serde_json::from_str(&card).ok()?;
-            Some(Card { facts: NodeFacts { is_up, ..card.facts }, ..card })
+            Some(Card { facts: NodeFacts { is_this_node, is_up, ..card.facts }, ..card })
         };
         let cards = members
             .map_or_else(|| vec![self.card(desk)], |members| members.into_iter().filter_map(read).collect());
@@ -72,10 +72,7 @@ impl Syncer {
             nodes.push(facts);
         }
         nodes.sort_by(|a, b| a.name.cmp(&b.name));
-        (
-            ClusterFacts { node: self.cluster.settings.node.clone(), is_connected, nodes },
-            periods.into_values().collect(),
-        )
+        (ClusterFacts { is_connected, nodes }, periods.into_values().collect())
     }
 
     fn card(&self, desk: &Desk) -> Card {
@@ -86,6 +83,7 @@ impl Syncer {
         }
         let facts = NodeFacts {
             name: self.cluster.settings.node.clone(),
+            is_this_node: true,
             is_up: true,
             version: env!("CARGO_PKG_VERSION").to_owned(),
             started: self.started,

@@ -115,7 +115,7 @@ impl Loader {
     }
 
     /// Later loads see `bytes` in place of the rule file `name`. Gives its first error.
-    pub fn begin_draft(&mut self, name: &Arc<str>, bytes: Vec<u8>, size_limit: u64) -> Option<Problem> {
+    pub fn begin_draft(&mut self, name: &Arc<str>, bytes: &[u8], size_limit: u64) -> Option<Problem> {
         let draft = Parsed::of_draft(&Folder::of(&self.path), name, size_limit, bytes);
         let fault = draft.fault();
         self.of_labels.rule_files.draft = Some((Arc::clone(name), draft.clone()));

@@ -81,7 +81,7 @@ impl Reloader {
     }
 
     /// Loads everything with `bytes` in place of the rule file `name`. Fails with what that finds.
-    pub fn try_rule_file(&mut self, name: &Arc<str>, bytes: Vec<u8>) -> Result<Trial<'_>, Report> {
+    pub fn try_rule_file(&mut self, name: &Arc<str>, bytes: &[u8]) -> Result<Trial<'_>, Report> {
         let fault = self.loader.begin_draft(name, bytes, self.base.limits.rule_file_size.0);
         let loaded = self.loader.load();
         let mut report = loaded.report.clone();

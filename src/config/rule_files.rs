@@ -1,5 +1,6 @@
 //! Rule files, and the folders that they ask about.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, ErrorKind};
@@ -135,7 +136,7 @@ impl Parsed {
         Some(Arc::clone(self.last_good.insert(Arc::new(file))))
     }
 
-    pub fn of_draft(folder: &Folder, name: &str, size_limit: u64, bytes: Vec<u8>) -> Self {
+    pub fn of_draft(folder: &Folder, name: &str, size_limit: u64, bytes: &[u8]) -> Self {
         Self::new(folder, name, &Place::whole(name), size_limit, None, Some(bytes))
     }
 
@@ -145,7 +146,7 @@ impl Parsed {
         place: &Place,
         size_limit: u64,
         earlier: Option<Self>,
-        mut draft: Option<Vec<u8>>,
+        mut draft: Option<&[u8]>,
     ) -> Self {
         let mut digest = DefaultHasher::new();
         let had_rules = earlier.as_ref().is_some_and(|earlier| earlier.may_not_be_blank);
@@ -155,8 +156,8 @@ impl Parsed {
             parts.push((name.to_owned(), path.clone()));
             let read = match draft.take() {
                 Some(bytes) if bytes.len() as u64 > size_limit => Err(ErrorKind::FileTooLarge.into()),
-                Some(bytes) => Ok(bytes),
-                None => sources.read(&path, size_limit),
+                Some(bytes) => Ok(Cow::Borrowed(bytes)),
+                None => sources.read(&path, size_limit).map(Cow::Owned),
             };
             read.inspect(|bytes| (name, bytes).hash(&mut digest))
         };
@@ -173,7 +174,7 @@ impl Parsed {
         if is_blank && !had_rules {
             report.warn(blank);
         }
-        let include = &mut |name: &str| read_part(name, folder.file_in_any_case(name));
+        let include = &mut |name: &str| read_part(name, folder.file_in_any_case(name)).map(Cow::into_owned);
         let file = bytes.and_then(|bytes| {
             read::read(bytes, Context { name: &name.into(), size_limit, include, report: &mut report })
         });

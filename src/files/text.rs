@@ -1,5 +1,7 @@
 //! Bytes to text, however Windows, Excel or an editor saved them.
 
+use std::borrow::Cow;
+use std::str::Utf8Error;
 use std::sync::Arc;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
@@ -12,33 +14,44 @@ const GUESS_FROM: usize = 256 * 1024;
 
 /// Decodes a file and makes all its line ends `\n`. A guess at a code page is reported.
 pub fn decode(bytes: Vec<u8>, file: &Arc<str>, report: &mut Report) -> Result<String, Problem> {
-    decode_with_form(bytes, file, report).map(|(text, _)| text)
+    decode_with_form(bytes.into(), file, report).map(|(text, _)| text.into_owned())
 }
 
-pub fn decode_with_form(
-    bytes: Vec<u8>,
+/// Copies nothing if the bytes are the text already.
+pub fn decode_with_form<'a>(
+    bytes: Cow<'a, [u8]>,
     file: &Arc<str>,
     report: &mut Report,
-) -> Result<(String, Form), Problem> {
+) -> Result<(Cow<'a, str>, Form), Problem> {
     let marked = marked_encoding(&bytes);
     let (text, encoding) = match marked {
-        Some((encoding, mark)) => (decode_as(encoding, &bytes[mark..], file)?, encoding),
-        None => match String::from_utf8(bytes) {
+        Some((encoding, mark)) => (decode_as(encoding, &bytes[mark..], file)?.into(), encoding),
+        None => match as_utf8(bytes) {
             Ok(text) => (text, UTF_8),
-            Err(error) => {
-                let valid = error.utf8_error().valid_up_to();
-                decode_code_page(error.as_bytes(), valid, file, report)?
+            Err((bytes, error)) => {
+                let (text, encoding) = decode_code_page(&bytes, error.valid_up_to(), file, report)?;
+                (text.into(), encoding)
             }
         },
     };
-    if text.contains('\0') {
+    if memchr::memchr(0, text.as_bytes()).is_some() {
         let message = "this is not a text file; save it as text, in UTF-8";
         return Err(Place::new(file, 0).problem(message));
     }
     let mut form = Form { encoding, has_mark: marked.is_some_and(|(_, mark)| mark > 0), line_end: "\n" };
-    let Some(first) = text.find('\r') else { return Ok((text, form)) };
+    let Some(first) = memchr::memchr(b'\r', text.as_bytes()) else { return Ok((text, form)) };
     form.line_end = if text[first..].starts_with("\r\n") { "\r\n" } else { "\r" };
-    Ok((text.replace("\r\n", "\n").replace('\r', "\n"), form))
+    Ok((text.replace("\r\n", "\n").replace('\r', "\n").into(), form))
+}
+
+fn as_utf8(bytes: Cow<'_, [u8]>) -> Result<Cow<'_, str>, (Cow<'_, [u8]>, Utf8Error)> {
+    match bytes {
+        Cow::Borrowed(own) => str::from_utf8(own).map(Cow::from).map_err(|error| (bytes, error)),
+        Cow::Owned(own) => String::from_utf8(own).map(Cow::from).map_err(|error| {
+            let cause = error.utf8_error();
+            (error.into_bytes().into(), cause)
+        }),
+    }
 }
 
 /// How a file was saved.

@@ -177,7 +177,7 @@ fn translate_forwarded(fields: &mut HeaderMap, trusted: &Networks) {
     // A quote that the visitor left open would swallow the element that the proxy added.
     let is_readable = line.matches('"').count().is_multiple_of(2) && !line.contains('\\');
     let line = if is_readable { &line } else { "for=unknown" };
-    let elements: Vec<_> = headers::split_unquoted(line, ',').collect();
+    let elements: Vec<_> = headers::split_unquoted(line, b',').collect();
     // The elements before the one that names the visitor are the visitor's own word.
     let names_visitor =
         |element: &&str| parameter(element, "for").is_some_and(|hop| !trusted.contains(hop_address(hop)));
@@ -193,7 +193,7 @@ fn translate_forwarded(fields: &mut HeaderMap, trusted: &Networks) {
 }
 
 fn parameter<'a>(element: &'a str, name: &str) -> Option<&'a str> {
-    let mut pairs = headers::split_unquoted(element, ';').filter_map(|pair| pair.split_once('='));
+    let mut pairs = headers::split_unquoted(element, b';').filter_map(|pair| pair.split_once('='));
     pairs.find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value.trim_matches('"'))
 }
 

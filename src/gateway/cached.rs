@@ -259,7 +259,7 @@ pub fn describe(cache: &Cache, snapshot: &Snapshot, forward: &Forward<'_>, admit
         visit,
         headers,
         site: &forward.route.site,
-        url: forward.url.as_ref().unwrap_or(&visit.url),
+        url: forward.url.as_deref().unwrap_or(&visit.url),
     };
     match ticket_for(snapshot, forward, subject, policy, None) {
         Ok(ticket) => cache.describe(&ticket, headers),

@@ -78,7 +78,7 @@ impl Errand {
             self.visit.method = Method::GET;
             self.headers.extend(self.stale.iter().flat_map(|entry| entry.conditions()));
         }
-        for url in std::iter::once(&mut self.visit.url).chain(&mut self.forward.url) {
+        for url in std::iter::once(&mut self.visit.url).chain(self.forward.url.as_deref_mut()) {
             if let Some(plain) = marketing::stripped(url) {
                 (*url, self.lacks_parameters) = (plain, true);
             }

@@ -124,7 +124,7 @@ fn outcome(
             action: Action::Proxy,
             cache: cache.map(|cache| cached::describe(cache, snapshot, &forward, &admitted)),
             backend: Some(forward.backend.name.clone()),
-            path: Some(forward.url.unwrap_or(admitted.visit.url).path_and_query()),
+            path: Some(forward.url.as_deref().unwrap_or(&admitted.visit.url).path_and_query()),
             ..blank
         },
     })

@@ -37,7 +37,7 @@ pub struct Forward<'a> {
     pub entered: Cow<'a, Arc<Route>>,
     pub changes: Changes,
     /// What the backend is asked for, unless that is the visitor's own address.
-    pub url: Option<Url>,
+    pub url: Option<Box<Url>>,
 }
 
 impl Forward<'_> {
@@ -179,7 +179,7 @@ fn forward<'a, 'v>(
     trace: &mut Trace,
 ) -> Result<Forward<'a>, Refusal> {
     let entered = Cow::Borrowed(found.route);
-    let backend = match &changes.rewrite {
+    let backend = match changes.rewrite.as_deref() {
         None => snapshot.backend_of(found.route, found.host).map(Cow::Borrowed),
         Some(Rewrite { url, destination: Destination::ThisSite }) => {
             // The new path may belong to another route, with its own backend and `allow`.
@@ -204,7 +204,7 @@ fn forward<'a, 'v>(
             None => (*destination == Destination::SpelledOut).then(|| Cow::Owned(Arc::new(Backend::at(url)))),
         },
     };
-    let url = match &changes.rewrite {
+    let url = match changes.rewrite.as_deref() {
         Some(Rewrite { url, destination: Destination::ThisSite }) => {
             found.route.unmounted(url).or_else(|| Some(url.clone()))
         }
@@ -212,7 +212,7 @@ fn forward<'a, 'v>(
         None => found.route.unmounted(&visit.url),
     };
     Ok(Forward {
-        url,
+        url: url.map(Box::new),
         route: Cow::Borrowed(found.route),
         backend: backend.ok_or(Refusal::NoBackend)?,
         entered,

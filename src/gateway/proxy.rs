@@ -39,7 +39,7 @@ impl<'a> Trip<'a> {
 
     /// After rules.
     pub fn url(&self) -> &Url {
-        self.forward.url.as_ref().unwrap_or(&self.visit.url)
+        self.forward.url.as_deref().unwrap_or(&self.visit.url)
     }
 
     pub fn for_rules(&self) -> Request<'_> {

@@ -26,7 +26,7 @@ pub struct Offered {
 pub fn read_offer(name: &Arc<str>, bytes: Vec<u8>, size_limit: u64) -> Result<Offer, Problem> {
     let mut report = Report::default();
     let include = &mut |_: &str| Err(io::Error::other("an upload is a single file; upload that one instead"));
-    let file = read::read(bytes.clone(), Context { name, size_limit, include, report: &mut report })?;
+    let file = read::read(&bytes, Context { name, size_limit, include, report: &mut report })?;
     let mut warnings: Vec<_> = report.warnings.lines().collect();
     if file.is_plain_list {
         // Read as the console reads its own, it keeps its notes, its dates and its disabled rows.

@@ -105,7 +105,7 @@ impl List {
         bytes: Vec<u8>,
         mut is_wanted: impl FnMut(&str) -> bool,
     ) -> Result<Self, Problem> {
-        let (text, form) = text::decode_with_form(bytes, name, &mut Report::default())?;
+        let (text, form) = text::decode_with_form(bytes.into(), name, &mut Report::default())?;
         let (mut sections, mut rows, mut length) = (Vec::<Section>::new(), Vec::new(), 0);
         let separator = survey(&text, name, |line| {
             if line.is_header || sections.is_empty() {
@@ -124,7 +124,7 @@ impl List {
                 });
             }
         })?;
-        Ok(Self { name: Arc::clone(name), text, form, separator, sections, rows, length })
+        Ok(Self { name: Arc::clone(name), text: text.into_owned(), form, separator, sections, rows, length })
     }
 
     pub fn name(&self) -> &Arc<str> {

@@ -1,5 +1,6 @@
 //! One line for each request.
 
+use std::fmt::Write;
 use std::sync::atomic::Ordering::Relaxed;
 
 use http::HeaderValue;
@@ -7,7 +8,7 @@ use serde::Serialize;
 
 use super::record::Facts;
 use super::{IS_JSON, Sink};
-use crate::wire::percent;
+use crate::wire::{headers, percent};
 
 /// A parameter whose name holds one of these has its value hidden.
 const SECRET_WORDS: [&str; 10] =
@@ -50,16 +51,20 @@ impl AccessLog {
 fn as_text(facts: &Facts) -> String {
     let [cache, id] = [&facts.cache, &facts.id]
         .map(|value| value.as_ref().and_then(|value| value.to_str().ok()).unwrap_or("-"));
-    format!(
-        "{} {} {} {} {} {} {}ms {cache:?} {id}\n",
+    let (client, url) = (headers::address(facts.peer.address), facts.url());
+    // Sized at once: `format!` would grow it four times.
+    let mut line = String::with_capacity(160 + url.len());
+    let _ = writeln!(
+        line,
+        "{} {client} {} {} {} {} {}ms {cache:?} {id}",
         super::now(),
-        facts.peer.address,
         facts.method,
-        percent::escape_illegal(&facts.url()),
+        percent::escape_illegal(&url),
         facts.status,
         facts.sent,
-        facts.started.elapsed().as_millis(),
-    )
+        facts.started.elapsed().as_millis() as u64,
+    );
+    line
 }
 
 fn as_json(facts: &Facts) -> String {
@@ -86,6 +91,9 @@ fn as_json(facts: &Facts) -> String {
 
 /// `address` is a URL, or a path with its query.
 pub fn without_secrets(address: &str) -> String {
+    if memchr::memchr(b'=', address.as_bytes()).is_none() {
+        return address.to_owned();
+    }
     let (path, query) = address.split_once('?').map_or((address, None), |(path, query)| (path, Some(query)));
     let mut shown = String::with_capacity(address.len());
     push_without_secrets(&mut shown, path, '/');

@@ -40,7 +40,8 @@ pub struct Answer {
 /// What rules did to a request that goes on to a backend.
 #[derive(Clone, Debug, Default)]
 pub struct Changes {
-    pub rewrite: Option<Rewrite>,
+    /// Boxed, since every decision is as large as this, and is moved many times.
+    pub rewrite: Option<Box<Rewrite>>,
     /// The address before a container's prefixes were changed. This one chooses the route.
     pub routed_by: Option<Box<Url>>,
     /// The rewrite gives one fixed page another name, rather than many pages a pattern of names.

@@ -11,6 +11,7 @@ use super::shape::Shape;
 use super::table::{self, Row};
 use super::target::Query;
 use super::template::{Part, Template};
+use crate::wire::percent;
 
 pub struct Listed<'a> {
     pub line: u32,
@@ -38,8 +39,7 @@ pub fn row_key(from: &str) -> String {
 
 /// As [`row_key`], for going through a long list: a plain path is keyed in `buffer`, with no allocation.
 pub fn row_key_in<'a>(buffer: &'a mut String, from: &str) -> &'a str {
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() | matches!(byte, b'-'..=b'/' | b'_');
-    if from.starts_with('/') && from.bytes().fold(true, |all, byte| all & is_plain(byte)) {
+    if percent::is_bare_path(from) {
         from.trim_end_matches('/').clone_into(buffer);
         buffer.make_ascii_lowercase();
     } else {

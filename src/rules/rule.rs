@@ -206,7 +206,7 @@ impl Rule {
                 let stop = self.stop || rewrite.destination != Destination::ThisSite;
                 scope.changes.is_alias =
                     rewrite.destination == Destination::ThisSite && self.is_alias(target);
-                scope.changes.rewrite = Some(rewrite);
+                scope.changes.rewrite = Some(Box::new(rewrite));
                 Outcome::Passed { stop }
             }
             Action::Respond(answer) => Outcome::Decided(Decision::Respond(answer.clone())),

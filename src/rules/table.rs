@@ -169,7 +169,10 @@ impl Table {
     }
 
     fn key(&self, host: &str, path: &PathKey<'_>, parameter: &str) -> u32 {
-        self.hasher.hash_one((host, path, parameter)) as u32
+        let mut hasher = self.hasher.build_hasher();
+        path.hash(&mut hasher);
+        [host, parameter].iter().filter(|part| !part.is_empty()).for_each(|part| part.hash(&mut hasher));
+        hasher.finish() as u32
     }
 
     fn bucket(&self, key: u32) -> impl Iterator<Item = usize> {
@@ -258,7 +261,7 @@ struct PathKey<'a>(Cow<'a, str>);
 impl<'a> PathKey<'a> {
     fn of(path: &'a str) -> Self {
         let path = path.trim_end_matches('/');
-        if path.bytes().fold(true, |is_plain, byte| is_plain & byte.is_ascii() & (byte != b'%')) {
+        if path.is_ascii() && memchr::memchr(b'%', path.as_bytes()).is_none() {
             return Self(path.into());
         }
         // A Mac writes `é` as two characters, and a browser sends it as one.
@@ -276,9 +279,11 @@ impl Hash for PathKey<'_> {
     /// Eight bytes at a time, each with the bit set that makes a letter small.
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         const SMALL: u64 = u64::from_ne_bytes([0x20; 8]);
-        let (words, rest) = self.0.as_bytes().as_chunks::<8>();
+        let bytes = self.0.as_bytes();
+        let (words, _) = bytes.as_chunks::<8>();
         words.iter().for_each(|word| hasher.write_u64(u64::from_ne_bytes(*word) | SMALL));
-        hasher.write_u64(rest.iter().fold(0, |word, byte| word << 8 | u64::from(*byte)) | SMALL);
+        let short = || bytes.iter().fold(0, |word, byte| word << 8 | u64::from(*byte));
+        hasher.write_u64(bytes.last_chunk().map_or_else(short, |last| u64::from_ne_bytes(*last)) | SMALL);
     }
 }
 

@@ -96,6 +96,9 @@ fn authority_end(target: &Text, start: usize) -> usize {
 
 /// Checks what a rule file gives as a target, so that a slip shows at load.
 pub fn validate(target: &str) -> Result<(), String> {
+    if percent::is_bare_path(target) {
+        return Ok(());
+    }
     if target.is_empty() {
         return Err("the target is empty; write `/` for the front page".to_owned());
     }

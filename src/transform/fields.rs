@@ -76,7 +76,7 @@ pub fn link_parts(entry: &str) -> Option<(&str, &str, &str)> {
 
 /// Whether one of an entry's parameters starts with `start`, which is in lower case and has no quotes.
 pub fn has_link_parameter(parameters: &str, start: &str) -> bool {
-    headers::split_unquoted(parameters, ';')
+    headers::split_unquoted(parameters, b';')
         .any(|parameter| parameter.replace('"', "").to_ascii_lowercase().starts_with(start))
 }
 

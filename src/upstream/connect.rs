@@ -13,7 +13,7 @@ use tokio_rustls::client::TlsStream;
 
 use super::pool::Sender;
 use super::{Backend, Server, Trust, UpstreamError};
-use crate::wire::{OnThisWorker, Scheme, Url};
+use crate::wire::{OnThisWorker, Scheme, Socket, Url};
 
 /// Shorter than a backend's `timeout` may be, so that the next server gets its turn soon.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -25,7 +25,7 @@ pub async fn open(backend: &Backend, server: &Server, http2: bool) -> Result<Sen
     let opening = async {
         let stream = dial(&server.url).await?;
         if server.url.scheme == Scheme::Http {
-            return handshake(stream, http2).await;
+            return handshake(Socket(stream), http2).await;
         }
         let stream = secure(stream, &server.url, &backend.trust, http2).await?;
         let is_agreed = stream.get_ref().1.alpn_protocol() == Some(b"h2");

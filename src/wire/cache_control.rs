@@ -4,7 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use http::header::{self, AsHeaderName, HeaderMap};
 
-use super::headers;
+use super::{headers, split_off};
 
 /// RFC 9111 caps a count of seconds here.
 const LONGEST: u64 = 1 << 31;
@@ -48,12 +48,13 @@ impl CacheControl {
     fn parse<'a>(directives: impl Iterator<Item = &'a str>) -> Self {
         let mut control = Self::default();
         for directive in directives {
-            let (name, argument) = directive.split_once('=').unwrap_or((directive, ""));
+            let (name, argument) = split_off(directive, b'=');
+            let (name, argument) = (name.trim_ascii_end(), argument.unwrap_or_default());
             // An unreadable time counts as over. Of two, the first holds.
             let time = |slot: &mut Option<Duration>| {
                 slot.get_or_insert(Self::seconds(argument.trim_matches('"')).unwrap_or_default());
             };
-            match name.trim().to_ascii_lowercase().as_str() {
+            match &*headers::lowercase(name) {
                 "public" => control.public = true,
                 "private" => control.private = true,
                 "no-cache" => control.no_cache = true,

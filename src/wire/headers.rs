@@ -52,7 +52,7 @@ pub fn joined(headers: &HeaderMap, name: impl AsHeaderName) -> Cow<'_, str> {
 /// The items of a comma-separated field, over all its lines. Quoted commas do not separate.
 pub fn list(headers: &HeaderMap, name: impl AsHeaderName) -> impl Iterator<Item = &str> {
     let lines = headers.get_all(name).into_iter();
-    lines.flat_map(|line| split_unquoted(text_start(line.as_bytes()), ','))
+    lines.flat_map(|line| split_unquoted(text_start(line.as_bytes()), b','))
 }
 
 pub fn has_token(headers: &HeaderMap, name: impl AsHeaderName, token: &str) -> bool {
@@ -60,15 +60,20 @@ pub fn has_token(headers: &HeaderMap, name: impl AsHeaderName, token: &str) -> b
 }
 
 /// Splits at each `separator` outside double quotes, and drops empty pieces.
-pub fn split_unquoted(text: &str, separator: char) -> impl Iterator<Item = &str> {
-    let (mut quoted, mut escaped) = (false, false);
-    let separates = move |character: char| {
-        quoted ^= character == '"' && !escaped;
-        escaped = quoted && character == '\\' && !escaped;
-        character == separator && !quoted
+pub fn split_unquoted(mut text: &str, separator: u8) -> impl Iterator<Item = &str> {
+    let next = move || {
+        let (mut quoted, mut escaped) = (false, false);
+        let separates = |byte: u8| {
+            quoted ^= byte == b'"' && !escaped;
+            escaped = quoted && byte == b'\\' && !escaped;
+            byte == separator && !quoted
+        };
+        let end = text.bytes().position(separates).unwrap_or(text.len());
+        let piece = text.get(..end).filter(|_| !text.is_empty());
+        text = text.get(end + 1..).unwrap_or_default();
+        piece
     };
-    let pieces = text.split(separates).map(str::trim);
-    pieces.filter(|piece| !piece.is_empty())
+    std::iter::from_fn(next).map(str::trim_ascii).filter(|piece| !piece.is_empty())
 }
 
 /// The request's cookies, by name. A value that is not text must not hide the cookies after it.
@@ -96,10 +101,19 @@ fn text_start(bytes: &[u8]) -> &str {
     str::from_utf8(bytes).unwrap_or_else(|_| bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()))
 }
 
+/// Nearly every sender writes a token in lower case, which then needs no copy.
+pub fn lowercase(token: &str) -> Cow<'_, str> {
+    if token.bytes().any(|byte| byte.is_ascii_uppercase()) {
+        token.to_ascii_lowercase().into()
+    } else {
+        token.into()
+    }
+}
+
 /// `Content-Type` without its parameters, in the sender's letter case.
 pub fn media_type(headers: &HeaderMap) -> &str {
     let value = text(headers, header::CONTENT_TYPE).unwrap_or_default();
-    value[..value.bytes().position(|byte| byte == b';').unwrap_or(value.len())].trim()
+    value[..value.bytes().position(|byte| byte == b';').unwrap_or(value.len())].trim_ascii()
 }
 
 pub fn is_event_stream(headers: &HeaderMap) -> bool {
@@ -185,7 +199,7 @@ mod tests {
 
     #[test]
     fn quoted_separators_do_not_split() {
-        let pieces: Vec<_> = split_unquoted(r#"a="x,\",y", ,b"#, ',').collect();
+        let pieces: Vec<_> = split_unquoted(r#"a="x,\",y", ,b"#, b',').collect();
         assert_eq!(pieces, [r#"a="x,\",y""#, "b"]);
     }
 

@@ -4,24 +4,26 @@ use std::borrow::Cow;
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
+use super::ByteSet;
+
 /// What cannot stand in an address. Browsers read a backslash as a slash, so it is among them.
 const ILLEGAL: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'\\').add(b'`');
 
 /// Escapes what cannot stand in an address, and leaves escapes and delimiters as they are.
 pub fn escape_illegal(text: &str) -> Cow<'_, str> {
+    static LEGAL: ByteSet = ByteSet::letters_digits_and(b"#$%&'()*+,-./:;=?@[_{|}~");
     // Nearly every address passes this, which is many times quicker than the encoder.
-    if text.bytes().fold(true, |is_legal, byte| {
-        is_legal & matches!(byte, b'#'..=b';' | b'=' | b'?'..=b'[' | b'_' | b'a'..=b'~')
-    }) {
+    if LEGAL.has_all(text) {
         return Cow::Borrowed(text);
     }
     utf8_percent_encode(text, ILLEGAL).into()
 }
 
-/// Whether the text has no query, no fragment and nothing to escape.
+/// Whether the text is a path as most are: with no query, fragment, escape or sign of a pattern,
+/// and nothing that could be read as a host.
 pub fn is_bare_path(text: &str) -> bool {
-    text.bytes()
-        .fold(true, |is_bare, byte| is_bare & matches!(byte, b'$'..=b';' | b'@'..=b'Z' | b'_' | b'a'..=b'z'))
+    static BARE: ByteSet = ByteSet::letters_digits_and(b"-./_");
+    text.starts_with('/') && !text.starts_with("//") && BARE.has_all(text)
 }
 
 /// Decodes escapes. Those that do not spell UTF-8 stay escaped, so that nothing is lost.
@@ -94,6 +96,15 @@ mod tests {
     #[test]
     fn escapes_that_are_not_utf8_stay_escaped() {
         assert_eq!(decode("/caf%E9/%C3%A9%20%zz%"), "/caf%E9/é %zz%");
+    }
+
+    #[test]
+    fn the_quick_way_lets_through_only_what_the_encoder_would() {
+        for character in (0..=255).map(char::from) {
+            let text = format!("/a{character}");
+            assert_eq!(escape_illegal(&text), utf8_percent_encode(&text, ILLEGAL).to_string());
+            assert!(!is_bare_path(&text) || escape_illegal(&text) == text);
+        }
     }
 
     #[test]

@@ -5,7 +5,7 @@
 use std::fmt;
 use std::net::{Ipv6Addr, SocketAddr};
 
-use super::percent;
+use super::{ByteSet, percent};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Scheme {
@@ -68,7 +68,7 @@ impl Url {
     }
 
     fn on(scheme: Scheme, host: String, port: Option<u16>, reference: &str) -> Self {
-        if reference.starts_with('/') && percent::is_bare_path(reference) {
+        if percent::is_bare_path(reference) {
             return Self { scheme, host, port, path: reference.to_owned(), query: None, fragment: None };
         }
         let reference = percent::escape_illegal(reference);
@@ -195,13 +195,12 @@ impl fmt::Display for Url {
 /// Splits `host[:port]`. The host comes back in lower case and without a final dot, and holds
 /// nothing that would need escaping in a page, a header or a log line.
 pub fn parse_authority(authority: &str) -> Option<(String, Option<u16>)> {
-    let colon = authority.bytes().rposition(|byte| byte == b':');
-    let (host, port) = match colon.map(|colon| (&authority[..colon], &authority[colon + 1..])) {
-        Some((host, "")) => (host, None),
-        Some((host, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => {
-            (host, Some(port.parse().ok()?))
-        }
-        _ => (authority, None),
+    let (host, port) = match authority.trim_end_matches(|c: char| c.is_ascii_digit()).strip_suffix(':') {
+        Some(host) => match &authority[host.len() + 1..] {
+            "" => (host, None),
+            port => (host, Some(port.parse().ok()?)),
+        },
+        None => (authority, None),
     };
     let host = host.strip_suffix('.').unwrap_or(host);
     let valid = match host.strip_prefix('[').and_then(|v6| v6.strip_suffix(']')) {
@@ -235,12 +234,11 @@ fn parent(path: &str) -> &str {
 
 /// Labels of letters, digits, dashes and underscores, with single dots between them.
 fn is_name(host: &str) -> bool {
-    let mut previous = b'.';
-    let is_allowed = |byte: u8| match std::mem::replace(&mut previous, byte) {
-        previous if byte == b'.' => previous != b'.',
-        _ => byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_',
-    };
-    host.bytes().all(is_allowed) && previous != b'.'
+    static IN_LABEL: ByteSet = ByteSet::letters_digits_and(b"-_");
+    let mut is_in_label = false;
+    let is_allowed =
+        |byte: u8| std::mem::replace(&mut is_in_label, IN_LABEL.has(byte)) && byte == b'.' || is_in_label;
+    host.bytes().all(is_allowed) && is_in_label
 }
 
 /// Splits at an ASCII delimiter, in a fraction of the time that `split_once` takes.
@@ -277,9 +275,11 @@ mod tests {
 
     #[test]
     fn refuses_what_is_not_a_host() {
-        for authority in ["", "a b", "a@b", "a:b", "a:99999", "a..b", "[x]", "a/b", "a\"b"] {
+        for authority in ["", "a b", "a@b", "a:b", "a:99999", "a..b", ".a", "a..", "[x]", "a/b", "a\"b"] {
             assert_eq!(parse_authority(authority), None, "{authority}");
         }
+        assert_eq!(parse_authority("A1.:"), Some(("a1".into(), None)));
+        assert_eq!(parse_authority("[::1]"), Some(("[::1]".into(), None)));
         assert_eq!(parse_authority("[::1]:8"), Some(("[::1]".into(), Some(8))));
     }
 

@@ -185,7 +185,7 @@ impl Desk {
         bytes: &[u8],
     ) -> Result<Trial<'r>, Failure> {
         reloader
-            .try_rule_file(list.name(), bytes.to_vec())
+            .try_rule_file(list.name(), bytes)
             .map_err(|report| self.refusal(&report, reread(list, bytes).as_ref()))
     }
 

@@ -124,16 +124,27 @@ impl<'a> List<'a> {
     }
 
     pub fn add_exact(&mut self, entry: Entry<'_>) -> Result<(), String> {
-        let Entry { line, from, to, status, query, exact_case } = entry;
         self.check_target(entry)?;
-        if from.contains('#') {
-            self.warn(line, "browsers never send what follows `#`, so this row can never fire; remove that part to move the whole page");
+        if entry.from.contains('#') {
+            self.warn(entry.line, "browsers never send what follows `#`, so this row can never fire; remove that part to move the whole page");
             return Ok(());
         }
+        self.push(entry, &source(entry.from)?)
+    }
+
+    /// As [`Self::add_exact`], for a `from` that is known to be a bare path.
+    pub fn add_bare(&mut self, entry: Entry<'_>) -> Result<(), String> {
+        self.check_target(entry)?;
+        self.push(entry, entry.from)
+    }
+
+    /// `source` is the entry's `from` in the table's form.
+    fn push(&mut self, entry: Entry<'_>, source: &str) -> Result<(), String> {
+        let Entry { line, from, to, status, query, exact_case } = entry;
         if from == to {
             self.warn(line, "this row leads to its own address, and so does nothing; correct or remove it");
         }
-        let row = Row { line, from: &source(from)?, to, status, query, exact_case };
+        let row = Row { line, from: source, to, status, query, exact_case };
         if self.is_repeat(row) {
             return Ok(());
         }

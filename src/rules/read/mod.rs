@@ -12,6 +12,7 @@ mod sheet;
 mod sxa;
 mod toml;
 
+use std::borrow::Cow;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -35,12 +36,12 @@ pub struct Context<'a> {
 }
 
 /// The content tells the format: exports come under any name.
-pub fn read(bytes: Vec<u8>, context: Context<'_>) -> Result<RuleFile, Problem> {
-    let name = context.name;
+pub fn read<'a>(bytes: impl Into<Cow<'a, [u8]>>, context: Context<'_>) -> Result<RuleFile, Problem> {
+    let (bytes, name) = (bytes.into(), context.name);
     if is_workbook(&bytes) {
-        return sheet::read_workbook(bytes, context.size_limit, List::new(name, context.report));
+        return sheet::read_workbook(bytes.into_owned(), context.size_limit, List::new(name, context.report));
     }
-    let text = text::decode(bytes, name, context.report)?;
+    let (text, _) = text::decode_with_form(bytes, name, context.report)?;
     let has_extension =
         |known: &str| Path::new(&**name).extension().is_some_and(|own| own.eq_ignore_ascii_case(known));
     let first = statements(&text).next().map_or("", |(_, line)| line);

@@ -62,6 +62,7 @@ pub fn add(list: &mut List<'_>, line: u32, cells: &[&str], columns: Columns) -> 
             list.add_pattern(Entry { to: &format!("{to}${{rest}}"), ..entry }, &pattern)
         }
         _ if is_regex => list.add_pattern(entry, &path_regex(from)),
+        _ if percent::is_bare_path(from) => list.add_bare(entry),
         Export::Plain if !is_declared && holds_regex(from) => {
             list.add_pattern(entry, &format!("^{}$", syntax::from_foreign(from.trim_end_matches('$'))))
         }
@@ -91,7 +92,10 @@ fn is_placeholder(to: &str) -> bool {
 /// Faults of quoting, which would otherwise read as other rows than were meant.
 fn check_cuts(cells: &[&str], columns: Columns) -> Result<(), String> {
     let is_row = |line: &str| is_address(line) && line.contains([',', ';', '\t', '|']);
-    if cells.iter().any(|cell| cell.contains('\n') && cell.lines().skip(1).any(is_row)) {
+    if cells
+        .iter()
+        .any(|cell| memchr::memchr(b'\n', cell.as_bytes()).is_some() && cell.lines().skip(1).any(is_row))
+    {
         return Err("a quote opens here and swallows the rows below; close it".to_owned());
     }
     match cells.get(columns.to..).filter(|_| columns.to > columns.from) {

@@ -122,7 +122,7 @@ impl Syncer {
             ));
         }
         if next.version.digest() != digest {
-            let trial = reloader.try_rule_file(&name, next.content.to_vec()).map_err(faulty)?;
+            let trial = reloader.try_rule_file(&name, &next.content).map_err(faulty)?;
             desk.write_list(trial, &file, &next.content, || Ok(()))?;
         }
         self.note_written(&name);
@@ -138,7 +138,7 @@ impl Syncer {
         deployed: Option<&Bytes>,
     ) -> Outcome {
         let author = locked(&self.author).clone();
-        let is_sound = &mut |content: &Bytes| reloader.try_rule_file(name, content.to_vec()).is_ok();
+        let is_sound = &mut |content: &Bytes| reloader.try_rule_file(name, content).is_ok();
         let mut merger = Merger::new(name, &author, journal::now(), is_sound);
         let (mut next, mut before) = match shared {
             Some(shared) if shared.version.includes(&own.version) => (shared.clone(), None),
@@ -223,7 +223,7 @@ fn vet(
     if had_list && file.trim_ascii().is_empty() {
         return Err(Failure::Faulty(format!("{name} is blank; put at least a header in it")));
     }
-    reloader.try_rule_file(name, file.to_vec()).map(drop).map_err(faulty)
+    reloader.try_rule_file(name, file).map(drop).map_err(faulty)
 }
 
 fn faulty(report: Report) -> Failure {

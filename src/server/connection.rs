@@ -1,10 +1,12 @@
 //! One visitor's connection, from handshake to close.
 
+use std::future::poll_fn;
 use std::io;
 use std::pin::{Pin, pin};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::task::Poll;
 use std::time::Duration;
 
 use http::{HeaderValue, Method, Request, Response, StatusCode, header};
@@ -26,7 +28,7 @@ use super::{ConnectionLimits, Handler, opening};
 use crate::log::{self, Throttle};
 use crate::metrics;
 use crate::tls::Tls;
-use crate::wire::{Body, OnThisWorker, Peer, Scheme, TwoFramings};
+use crate::wire::{Body, OnThisWorker, Peer, Scheme, Socket, TwoFramings};
 
 /// The most that hyper holds of one connection's or stream's data, each way.
 const BUFFER: usize = 128 * 1024;
@@ -55,7 +57,7 @@ pub async fn serve<H: Handler>(handler: Rc<H>, tls: Option<Arc<Tls>>, arrival: A
     match tls.filter(|_| peer.scheme == Scheme::Https) {
         None => {
             let is_http2 = watchdog.before_http(Box::pin(opening::starts_with(&stream, b"PRI "))).await?;
-            Box::pin(speak(handler, stream, is_http2, peer, watchdog, seat)).await;
+            Box::pin(speak(handler, Socket(stream), is_http2, peer, watchdog, seat)).await;
         }
         Some(tls) => {
             let handshake = Box::pin(tls.accept(stream, |host| handler.serves(host)));
@@ -98,6 +100,9 @@ async fn speak<H: Handler>(
         async move {
             let is_head = request.method() == Method::HEAD;
             let mut response = handler.handle(request, peer).await.ok_or(io::ErrorKind::ConnectionAborted)?;
+            if !is_http2 {
+                let_others_go_first().await;
+            }
             if is_head {
                 drop_body(&mut response);
             }
@@ -128,6 +133,19 @@ async fn speak<H: Handler>(
             .with_upgrades();
         watchdog.guard(Box::pin(connection), http1::UpgradeableConnection::graceful_shutdown, is_http2).await;
     }
+}
+
+/// So a busy worker answers all the requests at hand, then writes all the replies: each kind of code
+/// stays in the processor's cache. tokio's `yield_now` would cost an idle worker a system call.
+fn let_others_go_first() -> impl Future<Output = ()> {
+    let mut has_waited = false;
+    poll_fn(move |cx| {
+        if std::mem::replace(&mut has_waited, true) {
+            return Poll::Ready(());
+        }
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    })
 }
 
 /// On HTTP/2, hyper would send it.

@@ -89,11 +89,7 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Watched<S> {
         cx: &mut Context<'_>,
         data: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let written = match data {
-            // The kernel has a shorter way for one piece.
-            [only] => Pin::new(&mut self.stream).poll_write(cx, only),
-            _ => Pin::new(&mut self.stream).poll_write_vectored(cx, data),
-        };
+        let written = Pin::new(&mut self.stream).poll_write_vectored(cx, data);
         self.note_write(&written);
         written
     }

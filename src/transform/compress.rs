@@ -26,6 +26,7 @@ impl Compress {
     pub(super) fn choose(
         self,
         headers: &mut HeaderMap,
+        control: CacheControl,
         current: Coding,
         accepted: Accepted,
         decoded: bool,
@@ -33,7 +34,7 @@ impl Compress {
         if !decoded && (self == Self::Off || !is_text(headers::media_type(headers))) {
             return current;
         }
-        let may_compress = self.covers(headers, current);
+        let may_compress = self.covers(headers, control, current);
         if (may_compress || current != Coding::Identity)
             && !headers::has_token(headers, header::VARY, "accept-encoding")
         {
@@ -52,9 +53,9 @@ impl Compress {
         }
     }
 
-    fn covers(self, headers: &HeaderMap, current: Coding) -> bool {
+    fn covers(self, headers: &HeaderMap, control: CacheControl, current: Coding) -> bool {
         let is_large = || headers::content_length(headers).is_none_or(|length| length >= SMALLEST);
-        let is_public = || !headers.contains_key(header::SET_COOKIE) && !CacheControl::of(headers).private;
+        let is_public = || !headers.contains_key(header::SET_COOKIE) && !control.private;
         match self {
             Self::Off => false,
             _ if current != Coding::Identity => true,

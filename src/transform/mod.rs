@@ -102,7 +102,8 @@ impl Transform {
         if self.sitemap && robots::is_missing(context.visit, &head) {
             (head, body) = robots::blank().into_parts();
         }
-        let Some(coding) = changeable_coding(&head) else { return Response::from_parts(head, body) };
+        let control = CacheControl::of(&head.headers);
+        let Some(coding) = changeable_coding(&head, control) else { return Response::from_parts(head, body) };
         let method = &context.visit.method;
 
         if let Some(rewriter) = self.for_packed_sitemap(&head.headers, coding, mapper.as_ref(), &context) {
@@ -113,7 +114,8 @@ impl Transform {
             );
         }
         let rewriter = self.rewriter(&mut head, mapper, &mut context);
-        let wanted = self.compress.choose(&mut head.headers, coding, context.accepted, rewriter.is_some());
+        let wanted =
+            self.compress.choose(&mut head.headers, control, coding, context.accepted, rewriter.is_some());
         if rewriter.is_none() && wanted == coding {
             return Response::from_parts(head, body);
         }
@@ -123,8 +125,9 @@ impl Transform {
 
     /// The coding in which a stored reply should leave, if it is not the one that it has.
     pub fn recoding(&self, headers: &mut HeaderMap, stored: Coding, accepted: Accepted) -> Option<Coding> {
-        let frozen = accepted.allows(stored) && CacheControl::of(headers).no_transform;
-        let wanted = self.compress.choose(headers, stored, accepted, !accepted.allows(stored));
+        let control = CacheControl::of(headers);
+        let frozen = accepted.allows(stored) && control.no_transform;
+        let wanted = self.compress.choose(headers, control, stored, accepted, !accepted.allows(stored));
         (!frozen && wanted != stored).then_some(wanted)
     }
 }
@@ -137,12 +140,12 @@ pub fn recode(response: Response<Body>, method: &Method, from: Coding, to: Codin
 }
 
 /// The body's coding, unless the body must be left as it is.
-fn changeable_coding(head: &Parts) -> Option<Coding> {
+fn changeable_coding(head: &Parts, control: CacheControl) -> Option<Coding> {
     let frozen = matches!(head.status.as_u16(), ..200 | 204..=206 | 304)
         || head.headers.contains_key(header::CONTENT_RANGE)
         || headers::content_length(&head.headers) == Some(0)
         || headers::is_event_stream(&head.headers)
-        || CacheControl::of(&head.headers).no_transform;
+        || control.no_transform;
     Coding::of(&head.headers).filter(|_| !frozen)
 }
 

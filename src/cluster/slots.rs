@@ -3,7 +3,7 @@
 //! Those that reach Redis draw slots from one clock. It runs slower by the share of those that do
 //! not, since a node that is cut off looks just like a dead one.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::time::sleep;
 
@@ -23,8 +23,8 @@ redis.call('SET', KEYS[1], next, 'PX', math.ceil(math.max(next - now, 0)) + 1000
 return math.max(slot - now, 0) * 1000";
 
 pub enum Slot {
-    /// It is this request's turn.
-    Now,
+    /// This request's slot came at most `delay` ago.
+    Shared { delay: Duration },
     /// Of every `nodes` slots, this node may take the one numbered `rank`.
     Alone { nodes: u32, rank: u32 },
 }
@@ -39,11 +39,13 @@ impl Cluster {
             };
             let mut command = script(RESERVE, &[self.key(&format!("slot:{backend}")), self.key("nodes")]);
             command.arg(interval.as_secs_f64() * 1e3).arg(nodes).arg(ABSENT_AFTER.as_millis() as u64);
-            match self.link.ask::<u64>(Lane::Quick, &command).await {
-                Ok(0) => return Slot::Now,
+            let asked = Instant::now();
+            match self.link.ask(Lane::Quick, &command).await.map(Duration::from_micros) {
                 Ok(wait) => {
-                    sleep(Duration::from_micros(wait)).await;
-                    return Slot::Now;
+                    if !wait.is_zero() {
+                        sleep(wait).await;
+                    }
+                    return Slot::Shared { delay: asked.elapsed().saturating_sub(wait) };
                 }
                 // Until they notice, the others use this node's share too.
                 Err(Outage::Away | Outage::Silent(_))

@@ -1,13 +1,15 @@
 //! Sending a request until a server answers, or it may not be sent again.
 
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
 use http::{Response, StatusCode, header};
 
-use super::pool::Lease;
+use super::pacer::Crowded;
+use super::pool::{Lease, SURELY_OPEN};
 use super::reply::{Begun, Patience};
 use super::server::{Busy, EJECTION, MOST_FAILURES};
-use super::{Backend, Client, Outgoing, Server, UpstreamError, connect, sticky};
+use super::{Backend, Client, Outgoing, Pacer, Server, UpstreamError, connect, sticky};
 use crate::log::{self, Causes};
 use crate::wire::Body;
 
@@ -66,11 +68,10 @@ impl<'a> Attempts<'a> {
             backend.balancer.save_credit();
         }
         loop {
-            if let Some(pacer) = &backend.pacer {
-                let turn = Box::pin(pacer.turn(backend, self.client.cluster.as_deref())).await;
-                turn.map_err(|crowded| UpstreamError::Busy { retry_after: crowded.0 })?;
-            }
-            let (server, mut lease) = self.connect(spare.is_some()).await?;
+            let (server, mut lease) = match &backend.pacer {
+                Some(pacer) => Box::pin(self.connect_in_turn(pacer, spare.is_some())).await?,
+                None => self.connect(spare.is_some()).await?,
+            };
             let could_go_on = spare.is_some() && self.has_other_server();
             let again = match self.exchange(server, &mut lease, body, could_go_on, patience).await {
                 Ok(response) => match spare.clone().filter(|_| self.is_told_to_wait(&response)) {
@@ -88,6 +89,22 @@ impl<'a> Attempts<'a> {
             };
             body = again;
         }
+    }
+
+    async fn connect_in_turn(
+        &mut self,
+        pacer: &Pacer,
+        replayable: bool,
+    ) -> Result<(&'a Server, Lease), UpstreamError> {
+        let busy = |Crowded(retry_after)| UpstreamError::Busy { retry_after };
+        let turn = pacer.turn(self.backend).await.map_err(busy)?;
+        let (connected, idle_since) = (self.connect(replayable).await?, Instant::now());
+        turn.depart(self.client.cluster.as_deref()).await.map_err(busy)?;
+        if idle_since.elapsed() < SURELY_OPEN {
+            return Ok(connected);
+        }
+        drop(connected);
+        self.connect(replayable).await
     }
 
     /// Passes over servers that cannot be reached: the request has got nowhere yet.

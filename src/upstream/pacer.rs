@@ -1,4 +1,7 @@
 //! A backend's `rate_limit`: requests wait their turn, evenly paced.
+//!
+//! A request connects between its turn and its slot. Otherwise those that had to open a connection
+//! would arrive late, on top of those that had not.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -25,7 +28,10 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
 /// Shared by all workers, and kept across reloads.
 pub struct Pacer {
     rate: Rate,
-    /// Its holder is the next to leave; the lock is fair, so it is also the queue.
+    interval: Duration,
+    /// When the next request may connect. The lock is fair, so it is also the queue.
+    next_turn: Mutex<Instant>,
+    /// Its holder is the next to leave.
     gate: Mutex<Gate>,
     waiting: AtomicUsize,
     started: Instant,
@@ -37,6 +43,15 @@ struct Gate {
     next_slot: Instant,
     /// When the last `count` requests really left, which may be later than their slots.
     departures: VecDeque<Instant>,
+    /// How late this node is for each slot of the cluster's, as when Redis is far away.
+    usual_delay: Duration,
+}
+
+/// The right to connect, and then to [`Turn::depart`].
+pub struct Turn<'a> {
+    pacer: &'a Pacer,
+    backend: &'a str,
+    patience: Duration,
 }
 
 /// The wait would be too long. Holds a guess at when to try again.
@@ -46,21 +61,28 @@ pub struct Crowded(pub Duration);
 impl Pacer {
     pub fn new(rate: Rate) -> Self {
         let started = Instant::now();
-        let gate = Mutex::new(Gate { next_slot: started, departures: VecDeque::new() });
-        Self { rate, gate, waiting: AtomicUsize::new(0), started, paused_until: AtomicU64::new(0) }
+        let gate = Gate { next_slot: started, departures: VecDeque::new(), usual_delay: Duration::ZERO };
+        Self {
+            rate,
+            interval: rate.period.mul_f64(MARGIN) / rate.count,
+            next_turn: Mutex::new(started),
+            gate: Mutex::new(gate),
+            waiting: AtomicUsize::new(0),
+            started,
+            paused_until: AtomicU64::new(0),
+        }
     }
 
-    pub async fn turn(&self, backend: &Backend, cluster: Option<&Cluster>) -> Result<(), Crowded> {
-        let (queue, patience) = (backend.queue, backend.timeout);
-        let interval = self.rate.period.mul_f64(MARGIN) / self.rate.count;
-        let place = Queued::join(&self.waiting);
-        let pause = self.pause_end().saturating_duration_since(Instant::now());
-        let wait = pause + interval.mul_f64(place.ahead as f64);
-        let is_full = queue.map_or(wait - pause > DEFAULT_QUEUE, |queue| place.ahead > queue);
-        if is_full || wait > patience {
+    pub async fn turn<'a>(&'a self, backend: &'a Backend) -> Result<Turn<'a>, Crowded> {
+        let (place, joined) = (Queued::join(&self.waiting), Instant::now());
+        let (pause, wait) = (self.pause_left(), self.wait_behind(place.ahead));
+        let is_full = backend.queue.map_or(wait > pause + DEFAULT_QUEUE, |queue| place.ahead > queue);
+        if is_full || wait > backend.timeout {
             return Err(Crowded(wait));
         }
-        timeout(patience, self.depart(interval, &backend.name, cluster)).await.map_err(|_| Crowded(wait))
+        timeout(backend.timeout, self.reach_the_front()).await.map_err(|_| Crowded(wait))?;
+        let patience = backend.timeout.saturating_sub(joined.elapsed());
+        Ok(Turn { pacer: self, backend: &backend.name, patience })
     }
 
     /// Holds the queue for as long as a 429 says.
@@ -75,39 +97,98 @@ impl Pacer {
         self.paused_until.fetch_max(until.as_millis() as u64 + 1, Relaxed);
     }
 
-    async fn depart(&self, mut interval: Duration, backend: &str, cluster: Option<&Cluster>) {
+    /// Turns come no faster than slots, so few connections are open and waiting.
+    async fn reach_the_front(&self) {
+        let mut next_turn = self.next_turn.lock().await;
+        let opening = self.gate.lock().await.opening(self.rate);
+        self.wait_until(opening.max(*next_turn)).await;
+        *next_turn = following(*next_turn, self.interval);
+    }
+
+    async fn pass_the_gate(&self, backend: &str, cluster: Option<&Cluster>) {
         let mut gate = self.gate.lock().await;
-        let is_window_full = gate.departures.len() == self.rate.count as usize;
-        let oldest = gate.departures.front().filter(|_| is_window_full);
-        let earliest = oldest
-            .map_or(gate.next_slot, |oldest| gate.next_slot.max(*oldest + self.rate.period.mul_f64(MARGIN)));
+        self.wait_until(gate.opening(self.rate)).await;
+        let interval = match cluster {
+            Some(cluster) => self.await_shared_slot(&mut gate, backend, cluster).await,
+            None => self.interval,
+        };
+        gate.next_slot = following(gate.next_slot, interval);
+        if gate.departures.len() == self.rate.count as usize {
+            gate.departures.pop_front();
+        }
+        gate.departures.push_back(Instant::now());
+    }
+
+    /// Gives the time until this node's next slot.
+    async fn await_shared_slot(&self, gate: &mut Gate, backend: &str, cluster: &Cluster) -> Duration {
+        loop {
+            match cluster.slot(backend, self.interval).await {
+                Slot::Shared { delay } if gate.is_in_time(delay, self.rate) => return self.interval,
+                // Sent now, the request would crowd those of the other nodes.
+                Slot::Shared { .. } => {}
+                Slot::Alone { nodes, rank } => {
+                    let interval = self.interval.saturating_mul(nodes);
+                    if gate.next_slot + SLACK < Instant::now() {
+                        let offset = self.interval.saturating_mul(rank);
+                        gate.next_slot = Instant::now() + until_phase(offset, interval);
+                        sleep_until(gate.next_slot).await;
+                    }
+                    return interval;
+                }
+            }
+        }
+    }
+
+    async fn wait_until(&self, earliest: Instant) {
         // A pause may begin while we sleep.
         while let due = earliest.max(self.pause_end())
             && Instant::now() < due
         {
             sleep_until(due).await;
         }
-        if let Some(cluster) = cluster
-            && let Slot::Alone { nodes, rank } = cluster.slot(backend, interval).await
-        {
-            let offset = interval.saturating_mul(rank);
-            interval = interval.saturating_mul(nodes);
-            if gate.next_slot + SLACK < Instant::now() {
-                gate.next_slot = Instant::now() + until_phase(offset, interval);
-                sleep_until(gate.next_slot).await;
-            }
-        }
-        let now = Instant::now();
-        gate.next_slot = (gate.next_slot + interval).max(now + interval.saturating_sub(SLACK));
-        if is_window_full {
-            gate.departures.pop_front();
-        }
-        gate.departures.push_back(now);
+    }
+
+    fn wait_behind(&self, ahead: usize) -> Duration {
+        self.pause_left() + self.interval.mul_f64(ahead as f64)
+    }
+
+    fn pause_left(&self) -> Duration {
+        self.pause_end().saturating_duration_since(Instant::now())
     }
 
     fn pause_end(&self) -> Instant {
         self.started + Duration::from_millis(self.paused_until.load(Relaxed))
     }
+}
+
+impl Turn<'_> {
+    /// Waits for the request's slot. It must be sent at once.
+    pub async fn depart(self, cluster: Option<&Cluster>) -> Result<(), Crowded> {
+        let Self { pacer, backend, patience } = self;
+        let _place = Queued::join(&pacer.waiting);
+        let departure = timeout(patience, pacer.pass_the_gate(backend, cluster)).await;
+        departure.map_err(|_| Crowded(pacer.wait_behind(pacer.waiting.load(Relaxed))))
+    }
+}
+
+impl Gate {
+    fn opening(&self, rate: Rate) -> Instant {
+        let oldest = self.departures.front().filter(|_| self.departures.len() == rate.count as usize);
+        oldest.map_or(self.next_slot, |oldest| self.next_slot.max(*oldest + rate.period.mul_f64(MARGIN)))
+    }
+
+    /// A delay that every request has bunches none, so one that lasts comes to be accepted.
+    fn is_in_time(&mut self, delay: Duration, rate: Rate) -> bool {
+        let tolerance = rate.period.mul_f64((MARGIN - 1.0) / 2.0);
+        let is_in_time = delay <= self.usual_delay + tolerance;
+        self.usual_delay = delay.min(self.usual_delay + tolerance / 4);
+        is_in_time
+    }
+}
+
+/// The slot after one that is used now.
+fn following(slot: Instant, interval: Duration) -> Instant {
+    (slot + interval).max(Instant::now() + interval.saturating_sub(SLACK))
 }
 
 /// Nodes that cannot talk take turns by the clock, so that they do not all send at once.
@@ -131,5 +212,27 @@ impl<'a> Queued<'a> {
 impl Drop for Queued<'_> {
     fn drop(&mut self) {
         self.waiting.fetch_sub(1, Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// For each of these delays in a row, whether the slot is used.
+    fn verdicts(milliseconds: impl IntoIterator<Item = u64>) -> Vec<bool> {
+        let rate = Rate { count: 80, period: Duration::from_secs(1) };
+        let mut gate = Pacer::new(rate).gate.into_inner();
+        milliseconds.into_iter().map(|delay| gate.is_in_time(Duration::from_millis(delay), rate)).collect()
+    }
+
+    #[test]
+    fn a_stall_loses_one_slot_and_does_not_excuse_the_next() {
+        assert_eq!(verdicts([1, 15, 1, 500, 40, 1]), [true, true, true, false, false, true]);
+    }
+
+    #[test]
+    fn a_distant_redis_costs_slots_only_at_first() {
+        assert_eq!(verdicts([48; 100]).iter().rposition(|is_used| !is_used), Some(5));
     }
 }

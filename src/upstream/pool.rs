@@ -21,7 +21,7 @@ const LONGEST_IDLE: Duration = Duration::from_secs(50);
 const LONGEST_LIFE: Duration = Duration::from_secs(60);
 /// A request that cannot be sent twice must not race the server's own idle timeout, which in
 /// Node is 5 s.
-const SURELY_OPEN: Duration = Duration::from_secs(2);
+pub const SURELY_OPEN: Duration = Duration::from_secs(2);
 
 /// By trust and wish for HTTP/2, then by origin.
 #[derive(Default)]

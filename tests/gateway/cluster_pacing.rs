@@ -53,6 +53,38 @@ fn one_busy_node_is_not_held_to_its_share() {
 
 #[test]
 #[ignore = "needs redis-server"]
+fn a_node_that_hears_of_its_slot_too_late_takes_another() {
+    let backend = Meter::new();
+    let cluster = Cluster::new(&pooled(&[&backend.url], "rate_limit = '2/s'"));
+    let ([punctual], (late, link)) = (cluster.nodes(), cluster.node_behind_relay("late"));
+    link.hold();
+    let mut visitors = burst(&[&late], 1);
+    eventually("it has a slot", || !cluster.redis.run(&["KEYS", "*:slot:*"]).is_empty());
+    visitors.extend(burst(&[&punctual], 2));
+    eventually("the next slot is used", || backend.count() >= 1);
+    link.release();
+    all_succeed_within(2, visitors, &backend);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_post_that_waits_long_for_its_slot_does_not_use_a_connection_that_was_closed_meanwhile() {
+    let backend = ManualBackend::new();
+    let cluster = Cluster::new(&pooled(&[&backend.url], "rate_limit = '12/m'"));
+    let [first, second] = cluster.nodes();
+    let _visitor = first.ask(&get("shop.test/"));
+    let mut connection = backend.accept();
+    connection.receive();
+    let mut visitor = second.ask(&request("POST", "shop.test/").with_body("order"));
+    drop(backend.accept());
+    let mut connection = backend.accept();
+    assert_eq!(connection.receive().text(), "order");
+    connection.send(&reply(201));
+    assert_eq!(visitor.receive().status(), 201);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
 fn the_rate_holds_while_redis_goes_down_and_comes_back_empty() {
     let backend = Meter::new();
     let mut cluster = start(&backend);

@@ -37,6 +37,22 @@ fn a_burst_of_240_misses_all_succeed_against_a_limit_of_80_a_second() {
 }
 
 #[test]
+fn requests_whose_handshakes_end_together_still_leave_one_by_one() {
+    let authority = Authority::new();
+    let backend = Backend::echo().behind_tls(&authority.issue("127.0.0.1"));
+    let link = Relay::to(&[backend.url.replace("https://", "").parse().unwrap()]);
+    let config = pooled(&[&format!("https://{}", link.address)], "rate_limit = '4/s'\nca_file = 'ca.pem'");
+    let gateway = Folder::with_config(&config).with("ca.pem", authority.pem()).serve();
+    link.hold();
+    let visitors = [(); 5].map(|()| gateway.ask(&get("shop.test/")));
+    eventually("each has a connection", || link.connections() == 5);
+    let released = Instant::now();
+    link.release();
+    assert_eq!(visitors.map(|mut visitor| visitor.receive().status()), [200; 5]);
+    assert!(released.elapsed() >= SECOND);
+}
+
+#[test]
 fn past_the_queue_a_miss_gets_stale_content_or_a_503() {
     let backend = Backend::always(controlled("max-age=0, stale-if-error=3600").with_body("old"));
     let gateway = start(&backend.url, "rate_limit = '1/h'\nqueue = 2\ntimeout = '24h'");

@@ -107,7 +107,7 @@ fn clusters_of_different_names_on_one_redis_do_not_touch_each_other() {
 #[test]
 #[ignore = "needs redis-server"]
 fn a_password_is_taken_from_its_key_or_from_the_address() {
-    let user = "user ops on >p@ss ~foregate:* &foregate:* +@all";
+    let user = "user ops on >p@ss ~foregate:* resetchannels &foregate:* +@all";
     let redis = Redis::with_settings(&format!("requirepass {PASSWORD}\n{user}"));
     for (credentials, keys) in [
         (String::new(), format!("password = '{PASSWORD}'")),

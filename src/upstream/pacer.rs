@@ -102,7 +102,7 @@ impl Pacer {
         let mut next_turn = self.next_turn.lock().await;
         let opening = self.gate.lock().await.opening(self.rate);
         self.wait_until(opening.max(*next_turn)).await;
-        *next_turn = following(*next_turn, self.interval);
+        *next_turn = following(*next_turn, self.interval, Instant::now());
     }
 
     async fn pass_the_gate(&self, backend: &str, cluster: Option<&Cluster>) {
@@ -112,7 +112,7 @@ impl Pacer {
             Some(cluster) => self.await_shared_slot(&mut gate, backend, cluster).await,
             None => self.interval,
         };
-        gate.next_slot = following(gate.next_slot, interval);
+        gate.next_slot = following(gate.next_slot, interval, Instant::now());
         if gate.departures.len() == self.rate.count as usize {
             gate.departures.pop_front();
         }
@@ -186,9 +186,9 @@ impl Gate {
     }
 }
 
-/// The slot after one that is used now.
-fn following(slot: Instant, interval: Duration) -> Instant {
-    (slot + interval).max(Instant::now() + interval.saturating_sub(SLACK))
+/// At a high rate this may be past already, since several slots fall between two ticks of the timer.
+fn following(slot: Instant, interval: Duration, used: Instant) -> Instant {
+    slot.max(used.checked_sub(SLACK).unwrap_or(used)) + interval
 }
 
 /// Nodes that cannot talk take turns by the clock, so that they do not all send at once.
@@ -224,6 +224,14 @@ mod tests {
         let rate = Rate { count: 80, period: Duration::from_secs(1) };
         let mut gate = Pacer::new(rate).gate.into_inner();
         milliseconds.into_iter().map(|delay| gate.is_in_time(Duration::from_millis(delay), rate)).collect()
+    }
+
+    #[test]
+    fn a_late_timer_does_not_slow_the_pace_at_any_rate() {
+        let slot = Instant::now();
+        for interval in [13_000, 1_040, 104].map(Duration::from_micros) {
+            assert_eq!(following(slot, interval, slot + Duration::from_micros(1_500)), slot + interval);
+        }
     }
 
     #[test]

@@ -5,7 +5,6 @@ use std::time::Instant;
 
 use http::{Response, StatusCode, header};
 
-use super::pacer::Crowded;
 use super::pool::{Lease, SURELY_OPEN};
 use super::reply::{Begun, Patience};
 use super::server::{Busy, EJECTION, MOST_FAILURES};
@@ -96,13 +95,13 @@ impl<'a> Attempts<'a> {
         pacer: &Pacer,
         replayable: bool,
     ) -> Result<(&'a Server, Lease), UpstreamError> {
-        let busy = |Crowded(retry_after)| UpstreamError::Busy { retry_after };
-        let turn = pacer.turn(self.backend).await.map_err(busy)?;
+        let turn = pacer.turn(self.backend).await?;
         let (connected, idle_since) = (self.connect(replayable).await?, Instant::now());
-        turn.depart(self.client.cluster.as_deref()).await.map_err(busy)?;
+        turn.depart(self.client.cluster.as_deref()).await?;
         if idle_since.elapsed() < SURELY_OPEN {
             return Ok(connected);
         }
+        // The server may have closed it meanwhile.
         drop(connected);
         self.connect(replayable).await
     }

@@ -11,7 +11,7 @@ use http::{HeaderMap, header};
 use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::Backend;
+use super::{Backend, UpstreamError};
 use crate::cluster::{Cluster, Slot};
 use crate::files::Rate;
 use crate::wire::{CacheControl, date, headers};
@@ -54,10 +54,6 @@ pub struct Turn<'a> {
     patience: Duration,
 }
 
-/// The wait would be too long. Holds a guess at when to try again.
-#[derive(Debug)]
-pub struct Crowded(pub Duration);
-
 impl Pacer {
     pub fn new(rate: Rate) -> Self {
         let started = Instant::now();
@@ -73,14 +69,16 @@ impl Pacer {
         }
     }
 
-    pub async fn turn<'a>(&'a self, backend: &'a Backend) -> Result<Turn<'a>, Crowded> {
+    pub async fn turn<'a>(&'a self, backend: &'a Backend) -> Result<Turn<'a>, UpstreamError> {
         let (place, joined) = (Queued::join(&self.waiting), Instant::now());
-        let (pause, wait) = (self.pause_left(), self.wait_behind(place.ahead));
-        let is_full = backend.queue.map_or(wait > pause + DEFAULT_QUEUE, |queue| place.ahead > queue);
+        let backlog = self.time_to_send(place.ahead);
+        let wait = self.pause_left() + backlog;
+        let busy = || UpstreamError::Busy { retry_after: wait };
+        let is_full = backend.queue.map_or(backlog > DEFAULT_QUEUE, |queue| place.ahead > queue);
         if is_full || wait > backend.timeout {
-            return Err(Crowded(wait));
+            return Err(busy());
         }
-        timeout(backend.timeout, self.reach_the_front()).await.map_err(|_| Crowded(wait))?;
+        timeout(backend.timeout, self.reach_the_front()).await.map_err(|_| busy())?;
         let patience = backend.timeout.saturating_sub(joined.elapsed());
         Ok(Turn { pacer: self, backend: &backend.name, patience })
     }
@@ -112,11 +110,12 @@ impl Pacer {
             Some(cluster) => self.await_shared_slot(&mut gate, backend, cluster).await,
             None => self.interval,
         };
-        gate.next_slot = following(gate.next_slot, interval, Instant::now());
-        if gate.departures.len() == self.rate.count as usize {
+        let now = Instant::now();
+        gate.next_slot = following(gate.next_slot, interval, now);
+        if gate.is_window_full(self.rate) {
             gate.departures.pop_front();
         }
-        gate.departures.push_back(Instant::now());
+        gate.departures.push_back(now);
     }
 
     /// Gives the time until this node's next slot.
@@ -148,8 +147,8 @@ impl Pacer {
         }
     }
 
-    fn wait_behind(&self, ahead: usize) -> Duration {
-        self.pause_left() + self.interval.mul_f64(ahead as f64)
+    fn time_to_send(&self, requests: usize) -> Duration {
+        self.interval.mul_f64(requests as f64)
     }
 
     fn pause_left(&self) -> Duration {
@@ -163,17 +162,23 @@ impl Pacer {
 
 impl Turn<'_> {
     /// Waits for the request's slot. It must be sent at once.
-    pub async fn depart(self, cluster: Option<&Cluster>) -> Result<(), Crowded> {
+    pub async fn depart(self, cluster: Option<&Cluster>) -> Result<(), UpstreamError> {
         let Self { pacer, backend, patience } = self;
         let _place = Queued::join(&pacer.waiting);
         let departure = timeout(patience, pacer.pass_the_gate(backend, cluster)).await;
-        departure.map_err(|_| Crowded(pacer.wait_behind(pacer.waiting.load(Relaxed))))
+        departure.map_err(|_| UpstreamError::Busy {
+            retry_after: pacer.pause_left() + pacer.time_to_send(pacer.waiting.load(Relaxed)),
+        })
     }
 }
 
 impl Gate {
+    fn is_window_full(&self, rate: Rate) -> bool {
+        self.departures.len() == rate.count as usize
+    }
+
     fn opening(&self, rate: Rate) -> Instant {
-        let oldest = self.departures.front().filter(|_| self.departures.len() == rate.count as usize);
+        let oldest = self.departures.front().filter(|_| self.is_window_full(rate));
         oldest.map_or(self.next_slot, |oldest| self.next_slot.max(*oldest + rate.period.mul_f64(MARGIN)))
     }
 
